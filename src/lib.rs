@@ -1,0 +1,1 @@
+//! Smooth unconstrained minimization by reverse communication.
