@@ -1,0 +1,36 @@
+# The public targets. The source tree and an installed package both define them from here, so they are the same.
+
+function(_arcline_add_c_targets shared_library soname static_library include_dir system_libraries)
+  if(TARGET Arcline::arcline)
+    return()
+  endif()
+  add_library(Arcline::arcline SHARED IMPORTED GLOBAL)
+  set_target_properties(Arcline::arcline PROPERTIES
+    IMPORTED_LOCATION "${shared_library}"
+    IMPORTED_SONAME "${soname}"
+    INTERFACE_INCLUDE_DIRECTORIES "${include_dir}")
+  add_library(Arcline::static STATIC IMPORTED GLOBAL)
+  set_target_properties(Arcline::static PROPERTIES
+    IMPORTED_LOCATION "${static_library}"
+    INTERFACE_INCLUDE_DIRECTORIES "${include_dir}"
+    INTERFACE_LINK_LIBRARIES "${system_libraries}")
+  # Fortran's INCLUDE does not search system directories, and an imported target's count as such.
+  set_target_properties(Arcline::arcline Arcline::static PROPERTIES IMPORTED_NO_SYSTEM ON)
+endfunction()
+
+# A .mod file belongs to one compiler, so the modules are compiled in the build that uses them.
+function(_arcline_add_fortran_target source_dir)
+  if(TARGET Arcline::fortran OR NOT CMAKE_Fortran_COMPILER_LOADED)
+    return()
+  endif()
+  file(GLOB sources CONFIGURE_DEPENDS "${source_dir}/*.f90")
+  set(module_dir "${CMAKE_CURRENT_BINARY_DIR}/arcline_modules")
+  add_library(arcline_fortran STATIC EXCLUDE_FROM_ALL ${sources})
+  set_target_properties(arcline_fortran PROPERTIES
+    Fortran_FORMAT FREE
+    Fortran_MODULE_DIRECTORY "${module_dir}"
+    POSITION_INDEPENDENT_CODE ON)
+  target_include_directories(arcline_fortran PUBLIC "${module_dir}")
+  target_link_libraries(arcline_fortran PUBLIC Arcline::arcline)
+  add_library(Arcline::fortran ALIAS arcline_fortran)
+endfunction()

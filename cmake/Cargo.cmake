@@ -1,0 +1,49 @@
+# The target arcline_cargo, which has cargo build both libraries and stages them under their installed names.
+# Sets shared_library, soname, static_library and system_libraries.
+
+find_program(ARCLINE_CARGO cargo HINTS "$ENV{CARGO_HOME}/bin" "$ENV{HOME}/.cargo/bin" DOC "Rust's build tool")
+if(NOT ARCLINE_CARGO)
+  message(FATAL_ERROR "Building Arcline needs cargo, which was not found. Install Rust, set ARCLINE_CARGO, "
+                      "or use a binary tarball of Arcline with find_package.")
+endif()
+
+set(default_target_dir "${PROJECT_BINARY_DIR}/cargo")
+if(DEFINED ENV{CARGO_TARGET_DIR})
+  set(default_target_dir "$ENV{CARGO_TARGET_DIR}")
+endif()
+set(ARCLINE_CARGO_TARGET_DIR "${default_target_dir}" CACHE PATH "Where cargo keeps what it has compiled")
+cmake_path(ABSOLUTE_PATH ARCLINE_CARGO_TARGET_DIR OUTPUT_VARIABLE target_dir)
+
+# build.rs writes the same SONAME into the library.
+if(APPLE)
+  set(link_name libarcline.dylib)
+  set(soname libarcline.${PROJECT_VERSION_MAJOR}.dylib)
+  set(real_name libarcline.${PROJECT_VERSION}.dylib)
+  set(system_libraries m)
+elseif(UNIX)
+  set(link_name libarcline.so)
+  set(soname libarcline.so.${PROJECT_VERSION_MAJOR})
+  set(real_name libarcline.so.${PROJECT_VERSION})
+  set(system_libraries pthread ${CMAKE_DL_LIBS} rt m)
+else()
+  message(FATAL_ERROR "Arcline's CMake build supports only Unix-like systems. Use `cargo build --release`.")
+endif()
+
+set(stage "${PROJECT_BINARY_DIR}/lib")
+set(shared_library "${stage}/${real_name}")
+set(static_library "${stage}/libarcline.a")
+
+# Always run: cargo knows best what is out of date. Make's job server does not reach a custom command.
+add_custom_target(arcline_cargo ALL
+  COMMAND "${CMAKE_COMMAND}" -E env --unset=MAKEFLAGS --unset=MFLAGS
+          "${ARCLINE_CARGO}" build --release --locked --lib --package arcline --target-dir "${target_dir}"
+  COMMAND "${CMAKE_COMMAND}" -E make_directory "${stage}"
+  COMMAND "${CMAKE_COMMAND}" -E copy_if_different "${target_dir}/release/${link_name}" "${shared_library}"
+  COMMAND "${CMAKE_COMMAND}" -E create_symlink ${real_name} "${stage}/${soname}"
+  COMMAND "${CMAKE_COMMAND}" -E create_symlink ${soname} "${stage}/${link_name}"
+  COMMAND sh "${CMAKE_CURRENT_LIST_DIR}/seal-archive.sh" "${target_dir}/release/libarcline.a" "${static_library}"
+             "${shared_library}"
+  BYPRODUCTS "${shared_library}" "${static_library}"
+  WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
+  COMMENT "Building Arcline with cargo"
+  USES_TERMINAL VERBATIM)

@@ -1,0 +1,42 @@
+# Installs a prefix that can be moved: every path in the package files is relative to the file itself.
+
+include(GNUInstallDirs)
+include(CMakePackageConfigHelpers)
+
+set(package_dir "${CMAKE_INSTALL_LIBDIR}/cmake/Arcline")
+set(pc_dir "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
+set(fortran_dir "${CMAKE_INSTALL_DATADIR}/arcline/fortran")
+
+configure_package_config_file(cmake/ArclineConfig.cmake.in package/ArclineConfig.cmake
+  INSTALL_DESTINATION "${package_dir}"
+  PATH_VARS CMAKE_INSTALL_LIBDIR CMAKE_INSTALL_INCLUDEDIR fortran_dir
+  NO_SET_AND_CHECK_MACRO NO_CHECK_REQUIRED_COMPONENTS_MACRO)
+write_basic_package_version_file(package/ArclineConfigVersion.cmake COMPATIBILITY SameMajorVersion)
+
+file(RELATIVE_PATH pc_to_prefix "${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig" "${CMAKE_INSTALL_PREFIX}")
+if(NOT IS_ABSOLUTE "${pc_dir}")
+  file(RELATIVE_PATH pc_to_prefix "/prefix/${pc_dir}" "/prefix")
+endif()
+string(REGEX REPLACE "/$" "" pc_to_prefix "${pc_to_prefix}")
+cmake_path(APPEND pc_libdir "\${prefix}" "${CMAKE_INSTALL_LIBDIR}")
+cmake_path(APPEND pc_includedir "\${prefix}" "${CMAKE_INSTALL_INCLUDEDIR}")
+cmake_path(APPEND pc_fortrandir "\${prefix}" "${fortran_dir}")
+list(TRANSFORM system_libraries PREPEND -l OUTPUT_VARIABLE pc_system_libraries)
+list(JOIN pc_system_libraries " " pc_system_libraries)
+configure_file(cmake/arcline.pc.in package/arcline.pc @ONLY)
+
+install(PROGRAMS "${shared_library}" TYPE LIB)
+install(FILES "${stage}/${soname}" "${stage}/${link_name}" "${static_library}" TYPE LIB)
+install(DIRECTORY include/ TYPE INCLUDE)
+install(DIRECTORY fortran/ DESTINATION "${fortran_dir}" FILES_MATCHING PATTERN "*.f90")
+install(FILES cmake/ArclineTargets.cmake "${PROJECT_BINARY_DIR}/package/ArclineConfig.cmake"
+              "${PROJECT_BINARY_DIR}/package/ArclineConfigVersion.cmake"
+        DESTINATION "${package_dir}")
+install(FILES "${PROJECT_BINARY_DIR}/package/arcline.pc" DESTINATION "${pc_dir}")
+install(FILES LICENSE DESTINATION "${CMAKE_INSTALL_DATADIR}/doc/arcline")
+
+if(PROJECT_IS_TOP_LEVEL)
+  set(CPACK_GENERATOR TGZ)
+  set(CPACK_PACKAGE_FILE_NAME "arcline-${PROJECT_VERSION}-${CMAKE_SYSTEM_NAME}-${CMAKE_SYSTEM_PROCESSOR}")
+  include(CPack)
+endif()
