@@ -32,15 +32,15 @@ endif()
 set(stage "${PROJECT_BINARY_DIR}/lib")
 set(shared_library "${stage}/${real_name}")
 set(static_library "${stage}/libarcline.a")
+file(MAKE_DIRECTORY "${stage}")
+file(CREATE_LINK ${real_name} "${stage}/${soname}" SYMBOLIC)
+file(CREATE_LINK ${soname} "${stage}/${link_name}" SYMBOLIC)
 
 # Always run: cargo knows best what is out of date. Make's job server does not reach a custom command.
 add_custom_target(arcline_cargo ALL
   COMMAND "${CMAKE_COMMAND}" -E env --unset=MAKEFLAGS --unset=MFLAGS
           "${ARCLINE_CARGO}" build --release --locked --lib --package arcline --target-dir "${target_dir}"
-  COMMAND "${CMAKE_COMMAND}" -E make_directory "${stage}"
   COMMAND "${CMAKE_COMMAND}" -E copy_if_different "${target_dir}/release/${link_name}" "${shared_library}"
-  COMMAND "${CMAKE_COMMAND}" -E create_symlink ${real_name} "${stage}/${soname}"
-  COMMAND "${CMAKE_COMMAND}" -E create_symlink ${soname} "${stage}/${link_name}"
   COMMAND sh "${CMAKE_CURRENT_LIST_DIR}/seal-archive.sh" "${target_dir}/release/libarcline.a" "${static_library}"
              "${shared_library}"
   BYPRODUCTS "${shared_library}" "${static_library}"

@@ -1,11 +1,13 @@
-# What every example and test shares: warnings as errors, and the memory checker.
+# What every example and test shares: the warnings, and the memory checker.
+
+enable_testing()
 
 option(ARCLINE_FORTRAN_ONLY "Keep to the tests that depend on the Fortran compiler" OFF)
 mark_as_advanced(ARCLINE_FORTRAN_ONLY)
 
 set(CMAKE_C_STANDARD 99)
 set(CMAKE_C_EXTENSIONS OFF)
-add_compile_options(-O2 -g -Werror
+add_compile_options(-O2 -g $<$<BOOL:${ARCLINE_TESTS}>:-Werror>
   "$<$<COMPILE_LANGUAGE:C,CXX>:-Wall;-Wextra;-Wpedantic>"
   "$<$<COMPILE_LANG_AND_ID:Fortran,GNU>:-Wall;-fimplicit-none>")
 
