@@ -46,7 +46,8 @@ fn parse(source: &str, style: Config) -> Result<Bindings> {
 fn render(bindings: &Bindings) -> Result<String> {
     let mut bytes = Vec::new();
     bindings.write(&mut bytes);
-    Ok(String::from_utf8(bytes)?)
+    // The handle has a typedef, but cbindgen spells it with its tag.
+    Ok(String::from_utf8(bytes)?.replace("struct solver_t *", "solver_t *"))
 }
 
 fn bare_style() -> Config {
