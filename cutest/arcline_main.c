@@ -105,7 +105,8 @@ static Problem set_up(const char *data) {
     free(lower);
     free(upper);
     if (bounded > 0)
-        refuse("the problem has bounds on %d of its %d variables, and Arcline solves only unconstrained problems",
+        refuse("the problem has bounds on %d of its %d variables, and Arcline solves only unconstrained "
+               "problems",
                (int)bounded, (int)problem.n);
     CUTEST_probname(&status, problem.name);
     require_cutest(status, "probname");
@@ -133,7 +134,8 @@ static integer evaluate_hessian(Problem *problem, const double *x, double *value
     return status;
 }
 
-static void answer(solver_t *solver, int32_t request, Problem *problem, const double *x, double *f, double *g) {
+static void answer(solver_t *solver, int32_t request, Problem *problem, const double *x, double *f,
+                   double *g) {
     integer status = 0;
     int64_t new_point = 1;
     switch (request) {

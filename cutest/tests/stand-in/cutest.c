@@ -1,5 +1,5 @@
-/* One problem, f = 1 + sum (x[i] - 1 - log x[i]) + sum (x[i+1] - x[i])^2 / 2, whose minimum is 1, at all ones.
- * It is undefined unless x > 0, and Newton's first step leaves that region.
+/* One problem, f = 1 + sum (x[i] - 1 - log x[i]) + sum (x[i+1] - x[i])^2 / 2, whose minimum is 1, at all
+ * ones. It is undefined unless x > 0, and Newton's first step leaves that region.
  *
  * The data file holds a name and n. The name picks a variant: BOUNDED, CONSTRAIN, or DRIFTING, whose gradient
  * changes once the run has been reported. */
@@ -31,7 +31,9 @@ static bool begin_evaluation(integer *status, integer n, const double *x, int co
     return *status == 0;
 }
 
-static double diagonal(integer n, const double *x, integer i) { return 1.0 / (x[i] * x[i]) + (i > 0) + (i < n - 1); }
+static double diagonal(integer n, const double *x, integer i) {
+    return 1.0 / (x[i] * x[i]) + (i > 0) + (i < n - 1);
+}
 
 void FORTRAN_open(const integer *unit, const char *path, integer *status) {
     (void)unit;

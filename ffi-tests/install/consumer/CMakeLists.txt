@@ -1,0 +1,33 @@
+# Somebody else's project, in one LANGUAGE, which gets Arcline by one ROUTE.
+cmake_minimum_required(VERSION 3.22)
+project(consumer LANGUAGES ${LANGUAGE})
+
+if(ROUTE STREQUAL "find_package")
+  find_package(Arcline ${VERSION} REQUIRED)
+  # Large projects ask more than once.
+  find_package(Arcline REQUIRED)
+elseif(ROUTE STREQUAL "add_subdirectory")
+  add_subdirectory("${SOURCE}" arcline)
+else()
+  include(FetchContent)
+  FetchContent_Declare(Arcline GIT_REPOSITORY "${SOURCE}" GIT_TAG main)
+  FetchContent_MakeAvailable(Arcline)
+endif()
+
+get_property(languages GLOBAL PROPERTY ENABLED_LANGUAGES)
+list(REMOVE_ITEM languages NONE ${LANGUAGE})
+if(languages)
+  message(FATAL_ERROR "Arcline made a ${LANGUAGE} project enable ${languages}")
+endif()
+
+if(LANGUAGE STREQUAL "C")
+  add_executable(solve main.c)
+  target_link_libraries(solve PRIVATE Arcline::arcline)
+  add_executable(solve_static main.c)
+  target_link_libraries(solve_static PRIVATE Arcline::static)
+else()
+  add_executable(solve main.f90)
+  target_link_libraries(solve PRIVATE Arcline::fortran)
+  add_executable(solve_static main.f90)
+  target_link_libraries(solve_static PRIVATE Arcline::static Arcline::fortran)
+endif()

@@ -1,0 +1,158 @@
+#!/usr/bin/env bash
+# routes.sh ROUTE: gets Arcline as a user would, outside the checkout, and solves a problem with it.
+# The environment names the build under test: BUILD_DIR, TARGET_DIR, VERSION, CARGO, CC and FC.
+here=$(cd "$(dirname "$0")" && pwd)
+checkout=$(cd "$here/../.." && pwd)
+source "$here/../expect.sh"
+unset MAKEFLAGS MFLAGS LD_LIBRARY_PATH CARGO_TARGET_DIR DESTDIR
+
+cp -R "$here/consumer" .
+cp "$checkout/examples/c/getting_started.c" consumer/main.c
+
+solves() {
+    exits 0 "$@"
+    says '^x = .1\.000, 1\.000.$'
+}
+
+needs_no_shared_arcline() {
+    exits 0 readelf -d "$1"
+    never_says libarcline
+}
+
+# consume LANGUAGE ROUTE [CMAKE_ARGUMENT...]
+consume() {
+    local build=$1-$2
+    exits 0 cmake -S consumer -B "$build" -DLANGUAGE="$1" -DROUTE="$2" "${@:3}"
+    exits 0 cmake --build "$build"
+    solves "$build/solve"
+    solves "$build/solve_static"
+    needs_no_shared_arcline "$build/solve_static"
+}
+
+install_and_move() {
+    exits 0 cmake --install "$BUILD_DIR" --prefix "$scratch/first"
+    prefix="$scratch/moved prefix"
+    mv first "$prefix"
+    libdir=$(dirname "$(find "$prefix" -name libarcline.a)")
+    exits 1 grep -rIF -e "$scratch/first" -e "$checkout/" -e "$BUILD_DIR" "$prefix"
+}
+
+# A copy of the compiled dependencies, so that only Arcline is compiled again, and without optimization.
+# It cannot be the same directory: cargo would overwrite the libraries under test.
+borrow_dependencies() {
+    mkdir -p target/release .cargo
+    (cd "$TARGET_DIR/release" && find .fingerprint build deps -mindepth 1 -maxdepth 1 ! -name '*arcline*' \
+        \( -type d -o -name 'lib*' -o -name '*.d' \) -exec cp -a --parents -t "$scratch/target/release" {} +)
+    # Cargo reuses a dependency only under the profile that it was compiled with.
+    awk '/^\[/ { keep = /^\[profile\.release\]/ } keep' "$checkout/Cargo.toml" >.cargo/config.toml
+    printf '[profile.release.package.arcline]\nopt-level = 0\n' >>.cargo/config.toml
+    export CARGO_TARGET_DIR=$scratch/target
+}
+
+# The working tree, committed to a repository of its own.
+snapshot() {
+    repository=$scratch/arcline-${scratch##*.}
+    mkdir "$repository"
+    tar -C "$checkout" --exclude=./.git --exclude=./target --exclude=./build -cf - . | tar -C "$repository" -xf -
+    exits 0 git -C "$repository" init --initial-branch=main
+    exits 0 git -C "$repository" add --all
+    exits 0 git -C "$repository" -c user.name=test -c user.email=test@localhost -c commit.gpgsign=false \
+        commit --no-verify --message=snapshot
+}
+
+# consume_from_rust DEPENDENCY
+consume_from_rust() {
+    mkdir -p rust/src
+    cp "$checkout/examples/minimize.rs" rust/src/main.rs
+    cp "$checkout/Cargo.lock" rust
+    printf '[package]\nname = "consumer"\nedition = "2024"\n[dependencies]\narcline = { %s }\n' "$1" >rust/Cargo.toml
+    solves "$CARGO" run --release --manifest-path rust/Cargo.toml
+}
+
+route_symbols() {
+    install_and_move
+    exits 0 readelf -d "$libdir/libarcline.so.$VERSION"
+    says "SONAME.*\[libarcline\.so\.${VERSION%%.*}\]"
+    header=$("$CC" -E -P "$prefix/include/arcline.h")
+    grep -oE '\bsolver_[a-z0-9_]+ *\(' <<<"$header" | tr -d ' (' | sort -u >declared
+    grep -qx solver_step declared || fail "found no functions in the header"
+    nm -D --defined-only "$libdir/libarcline.so" | awk '{ print $3 }' | sort >shared
+    exits 0 diff declared shared
+    nm -g --defined-only "$libdir/libarcline.a" | awk 'NF == 3 { print $3 }' | sort >static
+    exits 0 diff declared static
+}
+
+route_find_package_c() {
+    install_and_move
+    consume C find_package -DCMAKE_PREFIX_PATH="$prefix" -DVERSION="$VERSION"
+    exits 1 cmake -S consumer -B too-new -DLANGUAGE=C -DROUTE=find_package -DCMAKE_PREFIX_PATH="$prefix" -DVERSION=99
+    says "version: $VERSION"
+}
+
+route_find_package_fortran() {
+    install_and_move
+    consume Fortran find_package -DCMAKE_PREFIX_PATH="$prefix"
+}
+
+route_pkg_config() {
+    install_and_move
+    # pkg-config's output is split at spaces by the shell.
+    mv "$prefix" plain
+    libdir=$scratch/plain${libdir#"$prefix"}
+    export PKG_CONFIG_PATH=$libdir/pkgconfig
+    exits 0 pkg-config --exact-version="$VERSION" arcline
+    exits 0 "$CC" consumer/main.c $(pkg-config --cflags --libs arcline) -Wl,-rpath,"$libdir" -o from_c
+    solves ./from_c
+    modules=$(pkg-config --variable=fortrandir arcline)
+    exits 0 "$FC" "$modules"/{arcline_c,arcline}.f90 consumer/main.f90 $(pkg-config --libs arcline) \
+        -Wl,-rpath,"$libdir" -o from_fortran
+    solves ./from_fortran
+    rm "$libdir"/libarcline.so*
+    exits 0 "$CC" consumer/main.c $(pkg-config --static --cflags --libs arcline) -o from_archive
+    solves ./from_archive
+}
+
+route_tarball() {
+    exits 0 cpack --config "$BUILD_DIR/CPackConfig.cmake" -B "$scratch/packed"
+    mkdir unpacked without-rust
+    tar -C unpacked --strip-components=1 -xzf packed/arcline-"$VERSION"-*.tar.gz
+    ln -s "$(type -P false)" without-rust/cargo
+    ln -s "$(type -P false)" without-rust/rustc
+    PATH=$scratch/without-rust:$PATH
+    for language in C Fortran; do
+        consume $language find_package -DCMAKE_PREFIX_PATH="$scratch/unpacked"
+    done
+}
+
+route_add_subdirectory() {
+    for language in C Fortran; do
+        consume $language add_subdirectory -DSOURCE="$checkout" -DARCLINE_CARGO_TARGET_DIR="$TARGET_DIR"
+    done
+}
+
+route_fetch_content() {
+    borrow_dependencies
+    snapshot
+    consume C FetchContent -DSOURCE="file://$repository"
+    # From the same clone, which spares a compilation.
+    consume Fortran FetchContent -DFETCHCONTENT_SOURCE_DIR_ARCLINE="$scratch/C-FetchContent/_deps/arcline-src" \
+        -DSOURCE="file://$repository"
+}
+
+route_git_dependency() {
+    borrow_dependencies
+    snapshot
+    trap 'rm -rf "$scratch" "${CARGO_HOME:-$HOME/.cargo}"/git/{db,checkouts}/"${repository##*/}"-*' EXIT
+    consume_from_rust "git = \"file://$repository\""
+}
+
+route_crate() {
+    borrow_dependencies
+    # Cargo's own verification would compile every dependency again, so use the unpacked crate instead.
+    exits 0 "$CARGO" package --no-verify --allow-dirty --package arcline --manifest-path "$checkout/Cargo.toml"
+    tar -xzf "target/package/arcline-$VERSION.crate"
+    [[ -f arcline-$VERSION/LICENSE ]] || fail "the crate has no licence"
+    consume_from_rust "path = \"../arcline-$VERSION\""
+}
+
+"route_$1"
