@@ -31,6 +31,8 @@ function(_arcline_add_fortran_target source_dir)
     Fortran_MODULE_DIRECTORY "${module_dir}"
     POSITION_INDEPENDENT_CODE ON)
   target_include_directories(arcline_fortran PUBLIC "${module_dir}")
-  target_link_libraries(arcline_fortran PUBLIC Arcline::arcline)
+  # The property is read from the program being linked.
+  target_link_libraries(arcline_fortran PUBLIC
+    "$<IF:$<BOOL:$<TARGET_PROPERTY:ARCLINE_STATIC>>,Arcline::static,Arcline::arcline>")
   add_library(Arcline::fortran ALIAS arcline_fortran)
 endfunction()

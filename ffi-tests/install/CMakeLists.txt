@@ -4,7 +4,8 @@ if(NOT ARCLINE_FORTRAN_ONLY)
 endif()
 
 set(environment "BUILD_DIR=${PROJECT_BINARY_DIR}" "TARGET_DIR=${target_dir}" "VERSION=${PROJECT_VERSION}"
-                "CARGO=${ARCLINE_CARGO}" "CC=${CMAKE_C_COMPILER}" "FC=${CMAKE_Fortran_COMPILER}")
+                "CARGO=${ARCLINE_CARGO}" "C_COMPILER=${CMAKE_C_COMPILER}"
+                "Fortran_COMPILER=${CMAKE_Fortran_COMPILER}")
 foreach(route IN LISTS routes)
   add_test(NAME install_${route} COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/routes.sh" ${route})
   set_tests_properties(install_${route} PROPERTIES ENVIRONMENT "${environment}")

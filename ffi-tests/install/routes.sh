@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # routes.sh ROUTE: gets Arcline as a user would, outside the checkout, and solves a problem with it.
-# The environment names the build under test: BUILD_DIR, TARGET_DIR, VERSION, CARGO, CC and FC.
+# The environment names the build under test: BUILD_DIR, TARGET_DIR, VERSION, CARGO, C_COMPILER and
+# Fortran_COMPILER. Not CC, since a change in that makes cargo compile Arcline again.
 here=$(cd "$(dirname "$0")" && pwd)
 checkout=$(cd "$here/../.." && pwd)
 source "$here/../expect.sh"
@@ -21,8 +22,8 @@ needs_no_shared_arcline() {
 
 # consume LANGUAGE ROUTE [CMAKE_ARGUMENT...]
 consume() {
-    local build=$1-$2
-    exits 0 cmake -S consumer -B "$build" -DLANGUAGE="$1" -DROUTE="$2" "${@:3}"
+    local build=$1-$2 compiler=$1_COMPILER
+    exits 0 cmake -S consumer -B "$build" -DLANGUAGE="$1" -DROUTE="$2" "-DCMAKE_$compiler=${!compiler}" "${@:3}"
     exits 0 cmake --build "$build"
     solves "$build/solve"
     solves "$build/solve_static"
@@ -73,7 +74,7 @@ route_symbols() {
     install_and_move
     exits 0 readelf -d "$libdir/libarcline.so.$VERSION"
     says "SONAME.*\[libarcline\.so\.${VERSION%%.*}\]"
-    header=$("$CC" -E -P "$prefix/include/arcline.h")
+    header=$("$C_COMPILER" -E -P "$prefix/include/arcline.h")
     grep -oE '\bsolver_[a-z0-9_]+ *\(' <<<"$header" | tr -d ' (' | sort -u >declared
     grep -qx solver_step declared || fail "found no functions in the header"
     nm -D --defined-only "$libdir/libarcline.so" | awk '{ print $3 }' | sort >shared
@@ -101,14 +102,14 @@ route_pkg_config() {
     libdir=$scratch/plain${libdir#"$prefix"}
     export PKG_CONFIG_PATH=$libdir/pkgconfig
     exits 0 pkg-config --exact-version="$VERSION" arcline
-    exits 0 "$CC" consumer/main.c $(pkg-config --cflags --libs arcline) -Wl,-rpath,"$libdir" -o from_c
+    exits 0 "$C_COMPILER" consumer/main.c $(pkg-config --cflags --libs arcline) -Wl,-rpath,"$libdir" -o from_c
     solves ./from_c
     modules=$(pkg-config --variable=fortrandir arcline)
-    exits 0 "$FC" "$modules"/{arcline_c,arcline}.f90 consumer/main.f90 $(pkg-config --libs arcline) \
+    exits 0 "$Fortran_COMPILER" "$modules"/{arcline_c,arcline}.f90 consumer/main.f90 $(pkg-config --libs arcline) \
         -Wl,-rpath,"$libdir" -o from_fortran
     solves ./from_fortran
     rm "$libdir"/libarcline.so*
-    exits 0 "$CC" consumer/main.c $(pkg-config --static --cflags --libs arcline) -o from_archive
+    exits 0 "$C_COMPILER" consumer/main.c $(pkg-config --static --cflags --libs arcline) -o from_archive
     solves ./from_archive
 }
 
