@@ -50,9 +50,9 @@ extern "C" fn problem_catalog() -> *const c_char {
 unsafe extern "C" fn problem_open(name: *const c_char) -> i64 {
     // SAFETY: the caller passes a C string.
     let name = unsafe { CStr::from_ptr(name) }.to_string_lossy();
-    match Problem::named(&name).map(|opened| PROBLEM.set(opened)) {
-        Some(Ok(())) => return problem().n() as i64,
-        Some(Err(_)) => eprintln!("a problem is already open"),
+    match Problem::named(&name).map(|opened| PROBLEM.set(opened).is_ok()) {
+        Some(true) => return problem().n() as i64,
+        Some(false) => eprintln!("a problem is already open"),
         None => eprintln!("no problem is called {name}"),
     }
     -1

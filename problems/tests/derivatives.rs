@@ -1,4 +1,4 @@
-//! Every derivative against central differences, and each form of a matrix against its products.
+//! Every derivative against fourth-order differences, and each form of a matrix against its products.
 
 use arcline_problems::{Point, Problem, catalog};
 
@@ -33,11 +33,12 @@ fn cases() -> impl Iterator<Item = Case> {
 impl Case {
     fn difference(&self, read: impl Fn(&Point) -> Vec<f64>) -> Vec<f64> {
         const STEP: f64 = 1e-4;
-        let [ahead, behind] = [STEP, -STEP].map(|step| {
-            let moved: Vec<f64> = self.x.iter().zip(&self.direction).map(|(x, d)| x + step * d).collect();
+        let [a, b, c, d] = [-2.0, -1.0, 1.0, 2.0].map(|steps| {
+            let moved: Vec<f64> =
+                self.x.iter().zip(&self.direction).map(|(x, d)| x + steps * STEP * d).collect();
             read(&self.problem.at(&moved))
         });
-        ahead.iter().zip(behind).map(|(ahead, behind)| (ahead - behind) / (2.0 * STEP)).collect()
+        (0..a.len()).map(|i| (a[i] - d[i] + 8.0 * (c[i] - b[i])) / (12.0 * STEP)).collect()
     }
 
     fn assert_close(&self, what: &str, found: &[f64], expected: &[f64], tolerance: f64) {

@@ -1,0 +1,1 @@
+"""Arcline's benchmark; bench/README.md says how to use it."""

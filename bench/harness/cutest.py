@@ -1,0 +1,60 @@
+"""Turns the SIF files of the user's CUTEst installation into cached problem libraries."""
+
+import os
+import shutil
+from pathlib import Path
+
+from .tools import C_FLAGS, NATIVE, BenchError, build_once, call, digest, scratch_name
+
+LIBRARY_PATTERNS = ["lib*/libcutest_double.a", "lib*/*/libcutest_double.a", "objects/*/double/libcutest.a"]
+
+
+def missing_part() -> str | None:
+    """What keeps CUTEst from being used here, if anything."""
+    for variable in ("CUTEST", "MASTSIF"):
+        if not os.environ.get(variable):
+            return f"${variable} is not set"
+    return None if shutil.which("sifdecoder") else "sifdecoder is not on the path"
+
+
+def decode(name: str, parameter: str, cache: Path) -> Path:
+    """The folder that holds a problem's OUTSDIF.d and compiled element functions."""
+    source = Path(os.environ["MASTSIF"], f"{name}.SIF").resolve()
+    if not source.exists():
+        raise BenchError(f"{source} does not exist")
+    folder = cache / "cutest" / f"{name}-{digest(source, parameter)}"
+    if not folder.exists():
+        scratch = scratch_name(folder)
+        scratch.mkdir(exist_ok=True)
+        shutil.copyfile(source, scratch / source.name)
+        size = ["-force", "-param", parameter] if parameter else []
+        printed = call(["sifdecoder", *size, source.name], scratch)
+        if not (scratch / "OUTSDIF.d").exists():
+            raise BenchError(f"sifdecoder did not decode {name}:\n{printed}")
+        call(["gfortran", "-O2", "-fPIC", "-w", "-c", *sorted(scratch.glob("*.f"))], scratch)
+        try:
+            scratch.rename(folder)
+        except OSError:  # Another run decoded it meanwhile.
+            shutil.rmtree(scratch)
+    return folder
+
+
+def tools_library() -> Path:
+    prefix = Path(os.environ["CUTEST"]).resolve()
+    for pattern in LIBRARY_PATTERNS:
+        for library in sorted(prefix.glob(pattern)):
+            return library
+    raise BenchError(f"no static double-precision CUTEst library under $CUTEST = {prefix}")
+
+
+def link(folder: Path, cache: Path) -> Path:
+    """The shared library that offers a decoded problem through native/problem.h."""
+    source, tools = NATIVE / "cutest_problem.c", tools_library()
+    version = digest(source, NATIVE / "problem.h", f"{tools} {tools.stat().st_mtime}")
+    headers = Path(os.environ["CUTEST"], "include")
+    adapter = build_once(cache / f"cutest-{version}.o", ["cc", *C_FLAGS, "-isystem", headers, "-c", source])
+    objects = sorted(folder.glob("*.o"))
+    # Symbolic binding makes the calls within the library direct, as in a statically linked driver.
+    return build_once(
+        folder / f"problem-{version}.so", ["gfortran", "-shared", "-Wl,-Bsymbolic", adapter, *objects, tools]
+    )

@@ -1,0 +1,94 @@
+"""From a solver's name on the command line to a process that runs it."""
+
+import importlib.util
+import multiprocessing
+import os
+import subprocess
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from .tools import BenchError
+from .workshop import Workshop
+
+C_PEERS = ("ipopt", "liblbfgs")
+# Each peer's module, and the PyPI package that provides it.
+PYTHON_PEERS = {
+    "galahad-tru": ("galahad.tru", "galahad-optrove"),
+    "galahad-arc": ("galahad.arc", "galahad-optrove"),
+    "trust-krylov": ("scipy.optimize", "scipy"),
+    "l-bfgs-b": ("scipy.optimize", "scipy"),
+    "bfgs": ("scipy.optimize", "scipy"),
+}
+CURVATURES = ("hessian", "products", "both", "gradient", "dense", "pattern", "jacobian")
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+# GALAHAD's sparse factorization refuses to run without these.
+GALAHAD_ENVIRONMENT = {"OMP_CANCELLATION": "TRUE", "OMP_PROC_BIND": "TRUE"}
+
+
+@dataclass(frozen=True)
+class Program:
+    """A solver with a runner in C."""
+
+    name: str
+    path: Path
+    own_arguments: tuple[str, ...] = ()
+    build: str = ""
+
+    def run(self, meter_arguments: Sequence[str], log: Path | None) -> int:
+        command = [str(self.path), *meter_arguments, *self.own_arguments]
+        environment = {k: v for k, v in os.environ.items() if k not in GALAHAD_ENVIRONMENT} | ONE_THREAD
+        with ExitStack() as stack:
+            output = None if log is None else stack.enter_context(log.open("wb"))
+            return subprocess.call(command, stdout=output, stderr=output, env=environment)
+
+
+@dataclass(frozen=True)
+class PythonPeer:
+    """A solver that is forked from a server which has already imported it."""
+
+    name: str
+    meter: Path
+    build: str = ""
+
+    def run(self, meter_arguments: Sequence[str], log: Path | None) -> int:
+        from . import python_peers  # Here, so that only these peers need NumPy.
+
+        arguments = self.name, PYTHON_PEERS[self.name][0], str(self.meter), meter_arguments, log and str(log)
+        process = multiprocessing.get_context("forkserver").Process(target=python_peers.run, args=arguments)
+        process.start()
+        process.join()
+        assert process.exitcode is not None
+        return process.exitcode
+
+
+Solver = Program | PythonPeer
+
+
+def python_peer(name: str, workshop: Workshop) -> PythonPeer:
+    module, package = PYTHON_PEERS[name]
+    if importlib.util.find_spec(module.split(".")[0]) is None:
+        raise BenchError(f"{name} is not installed: pip install {package}")
+    os.environ.update(ONE_THREAD | GALAHAD_ENVIRONMENT)
+    # The server skips any of these that is not installed.
+    multiprocessing.set_forkserver_preload(["numpy", *{module for module, _ in PYTHON_PEERS.values()}])
+    return PythonPeer(name, workshop.compile(["meter.c"], ["-shared"]))
+
+
+def prepare(name: str, workshop: Workshop) -> Solver:
+    """A peer by its name, or one of ours as METHOD/CURVATURE[,OPTION=VALUE]..."""
+    if name in C_PEERS:
+        return Program(name, workshop.compile([f"run_{name}.c", "meter.c"], packages=[name]))
+    if name in PYTHON_PEERS:
+        return python_peer(name, workshop)
+    head, *options = name.split(",")
+    method, _, curvature = head.partition("/")
+    if curvature not in CURVATURES:
+        raise BenchError(
+            f"{name} is neither a peer ({', '.join([*C_PEERS, *PYTHON_PEERS])}) nor METHOD/CURVATURE "
+            f"with one of the curvatures {', '.join(CURVATURES)}"
+        )
+    library = workshop.arcline
+    runner = workshop.compile(["run_arcline.c", "meter.c"])
+    return Program(name, runner, (str(library), method, curvature, *options), library.stem.rpartition("-")[2])

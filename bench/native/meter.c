@@ -1,0 +1,186 @@
+#include "meter.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "problem.h"
+#include "support.h"
+#include "watchdog.h"
+
+static const double SETUP_SECONDS = 300;
+/* Time past the limit in which a solver can still hand over its point and its counts. */
+static const double GRACE_SECONDS = 0.5;
+/* A seeded start moves each entry by up to this share of itself, or of 1 if it is zero. */
+static const double PERTURBATION = 0.1;
+
+static void *library;
+#define PROBLEM(name) ((__typeof__(problem_##name) *)find_symbol(library, "problem_" #name))
+
+/* The calls that are timed are looked up once. */
+static __typeof__(problem_value) *value;
+static __typeof__(problem_gradient) *gradient;
+static __typeof__(problem_value_gradient) *value_gradient;
+static __typeof__(problem_hessian) *hessian;
+static __typeof__(problem_product) *product;
+static __typeof__(problem_residuals) *residuals;
+static __typeof__(problem_jacobian) *jacobian;
+
+static FILE *report;
+static bool peer;
+static int64_t n;
+static double *start;
+static double tolerance, time_limit, start_value;
+static double began, elapsed, evaluation_began, evaluation_seconds;
+static long long values, gradients, hessians, products;
+
+static double norm(const double *v) {
+    double sum = 0;
+    for (int64_t i = 0; i < n; i++) sum += v[i] * v[i];
+    return sqrt(sum);
+}
+
+int64_t meter_open(int count, char **arguments, bool is_peer) {
+    if (count < METER_ARGUMENTS) quit("expected REPORT_FILE PROBLEM_LIBRARY PROBLEM TOLERANCE SECONDS SEED");
+    watchdog_allow(SETUP_SECONDS);
+    if (!(report = fopen(arguments[0], "w"))) quit("cannot write %s", arguments[0]);
+    library = open_library(arguments[1]);
+    if ((n = PROBLEM(open)(arguments[2])) < 0) exit(EXIT_SETUP);
+    tolerance = atof(arguments[3]);
+    time_limit = atof(arguments[4]);
+    peer = is_peer;
+    value = PROBLEM(value);
+    gradient = PROBLEM(gradient);
+    value_gradient = PROBLEM(value_gradient);
+    hessian = PROBLEM(hessian);
+    product = PROBLEM(product);
+
+    start = allocate(n, sizeof *start);
+    PROBLEM(start)(start);
+    uint64_t state = strtoull(arguments[5], NULL, 10);
+    if (state != 0) {
+        for (int64_t i = 0; i < n; i++)
+            start[i] += PERTURBATION * (start[i] == 0 ? 1 : start[i]) * next_uniform(&state);
+    }
+    start_value = value(start);
+    return n;
+}
+
+double *meter_start(void) { return start; }
+double meter_tolerance(void) { return tolerance; }
+
+int64_t meter_hessian_pattern(int32_t **rows, int32_t **columns) {
+    const int64_t size = PROBLEM(hessian_size)();
+    if (size < 0) quit("the problem cannot give its Hessian's pattern");
+    *rows = allocate(size, sizeof **rows);
+    *columns = allocate(size, sizeof **columns);
+    PROBLEM(hessian_pattern)(*rows, *columns);
+    return size;
+}
+
+int64_t meter_residual_count(void) {
+    const int64_t m = PROBLEM(residual_count)();
+    if (m == 0) quit("this problem is not given as residuals");
+    residuals = PROBLEM(residuals);
+    jacobian = PROBLEM(jacobian);
+    return m;
+}
+
+void meter_begin(void) {
+    watchdog_allow(time_limit + GRACE_SECONDS);
+    began = seconds_on(CLOCK_PROCESS_CPUTIME_ID);
+}
+
+static void read_clock(void) { elapsed = seconds_on(CLOCK_PROCESS_CPUTIME_ID) - began; }
+
+bool meter_out_of_time(void) { return elapsed > time_limit; }
+
+static void enter(const double *x) {
+    read_clock();
+    if (peer && meter_out_of_time()) meter_end(x, "time_limit", "");
+    evaluation_began = elapsed;
+}
+
+static void leave(long long *counter) {
+    read_clock();
+    evaluation_seconds += elapsed - evaluation_began;
+    ++*counter;
+}
+
+static void stop_peer_if_solved(const double *x, const double *g) {
+    if (peer && norm(g) <= tolerance && value(x) <= start_value) meter_end(x, "converged", "");
+}
+
+double meter_value(const double *x) {
+    enter(x);
+    const double f = value(x);
+    leave(&values);
+    return f;
+}
+
+void meter_gradient(const double *x, double *g) {
+    enter(x);
+    gradient(x, g);
+    leave(&gradients);
+    stop_peer_if_solved(x, g);
+}
+
+double meter_value_gradient(const double *x, double *g) {
+    enter(x);
+    const double f = value_gradient(x, g);
+    leave(&gradients);
+    values++;
+    stop_peer_if_solved(x, g);
+    return f;
+}
+
+void meter_hessian(const double *x, double *entries) {
+    enter(x);
+    hessian(x, entries);
+    leave(&hessians);
+}
+
+void meter_product(const double *x, const double *v, double *result) {
+    enter(x);
+    product(x, v, result);
+    leave(&products);
+}
+
+void meter_residuals(const double *x, double *r) {
+    enter(x);
+    residuals(x, r);
+    leave(&values);
+}
+
+void meter_jacobian(const double *x, double *entries) {
+    enter(x);
+    jacobian(x, entries);
+    leave(&gradients);
+}
+
+void meter_note(const char *column, const char *text) {
+    fprintf(report, "%s ", column);
+    for (; *text; text++) fputc(*text == '\n' ? ' ' : *text, report);
+    fputc('\n', report);
+}
+
+void meter_end(const double *x, const char *status, const char *message) {
+    read_clock();
+    watchdog_allow(SETUP_SECONDS);
+    double *g = allocate(n, sizeof *g);
+    const double f = value(x);
+    gradient(x, g);
+    const bool passes = norm(g) <= tolerance && f <= start_value;
+    const bool claimed = strcmp(status, "converged") == 0;
+    if (claimed && !passes) status = "false_success";
+    if (claimed && passes && meter_out_of_time()) status = "time_limit";
+
+    meter_note("status", status);
+    meter_note("message", message);
+    fprintf(report, "f_evaluations %lld\ng_evaluations %lld\n", values, gradients);
+    fprintf(report, "hessian_evaluations %lld\nhessian_products %lld\n", hessians, products);
+    fprintf(report, "start_f %.17g\nf %.17g\ngradient_norm %.6g\n", start_value, f, norm(g));
+    fprintf(report, "seconds %.6g\nevaluation_seconds %.6g\n", elapsed, evaluation_seconds);
+    if (fclose(report) != 0) quit("cannot write the report");
+    fflush(NULL);
+    _exit(EXIT_SUCCESS);
+}
