@@ -67,7 +67,8 @@ def losses(comparison: Comparison, solver: str, baseline: str) -> str:
         lists[f"Highest ratios ({heading})"] = [
             f"{label(i)} {figure(r)}" for i, r in ratios[:DEAREST_SHOWN] if r > 1
         ]
-    lines = (f"- {heading}: {', '.join(items)}" for heading, items in lists.items() if items)
+    lines = [f"- {heading}: {', '.join(items)}" for heading, items in lists.items() if items]
+    lines = lines or ["- No losses."]
     return "\n".join([f"**{solver}**", *(textwrap.fill(line, 120, subsequent_indent="  ") for line in lines)])
 
 
