@@ -8,6 +8,7 @@
 //! Every exported function has one contract, which the `unsafe` blocks here call "the caller's contract":
 //! a handle is NULL or a live result of `solver_init` that no other thread is using; any other pointer is
 //! NULL or addresses as many values as its function documents; a C string ends in NUL.
+#![allow(unsafe_code)]
 
 mod arguments;
 mod boundary;
@@ -19,7 +20,7 @@ mod printing;
 #[cfg(test)]
 mod tests;
 
-// The header lists the functions in the order of these modules.
+// The header lists the functions in the order of these modules; the blank lines keep rustfmt from sorting.
 mod run;
 
 mod minimize;

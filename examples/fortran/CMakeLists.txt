@@ -1,0 +1,10 @@
+foreach(name getting_started one_call sparse lorenz96_4dvar)
+  add_executable(example_fortran_${name} ${name}.f90)
+  target_link_libraries(example_fortran_${name} PRIVATE Arcline::fortran)
+  add_test(NAME example_fortran_${name} COMMAND example_fortran_${name})
+endforeach()
+
+# Fortran 77 needs the include file and the library, but no module.
+add_executable(example_fortran_lbfgsb_style lbfgsb_style.f)
+target_link_libraries(example_fortran_lbfgsb_style PRIVATE Arcline::arcline)
+add_test(NAME example_fortran_lbfgsb_style COMMAND example_fortran_lbfgsb_style)
