@@ -90,12 +90,15 @@ def carry_out(
         Run(p, solver, seed, protocol) for p in problems for seed in protocol.seeds for solver in prepared
     ]
     journal = Journal(folder / "runs.csv")
-    pending = [
-        run
-        for run in runs
-        if conditions(run.blank_row()) not in journal.rows
-        and not any(map(run.problem.matches, protocol.skip))
-    ]
+    pending = []
+    for run in runs:
+        blank = run.blank_row()
+        known = journal.rows.get(conditions(blank))
+        if any(map(run.problem.matches, protocol.skip)):
+            if known is None:
+                journal.add(blank | {"status": "skipped"})
+        elif known is None or known["status"] == "skipped":
+            pending.append(run)
     pool = ThreadPoolExecutor(jobs)
     try:
         futures = [pool.submit(run.execute, workshop) for run in pending]
@@ -104,5 +107,4 @@ def carry_out(
             show_progress(done, len(futures), future.result())
     finally:
         pool.shutdown(cancel_futures=True)
-    blanks = (run.blank_row() for run in runs)
-    return [journal.rows.get(conditions(blank), blank | {"status": "skipped"}) for blank in blanks]
+    return [journal.rows[conditions(run.blank_row())] for run in runs]

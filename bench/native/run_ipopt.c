@@ -1,4 +1,4 @@
-/* Ipopt with the exact Hessian. Its own stopping tests are off, since the meter ends the run. */
+/* Ipopt with the exact Hessian. Its own convergence tests are off, since the meter ends the run. */
 #include <limits.h>
 #include <math.h>
 #include <string.h>

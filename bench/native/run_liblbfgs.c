@@ -1,4 +1,4 @@
-/* liblbfgs with memory 10. Its own stopping test is off, since the meter ends the run. */
+/* liblbfgs with memory 10. Its own convergence test is off, since the meter ends the run. */
 #include <string.h>
 
 #include <lbfgs.h>
