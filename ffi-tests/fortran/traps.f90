@@ -42,6 +42,7 @@ contains
     type(solver_t) :: solver
     real(dp), allocatable :: g(:)
     real(dp) :: f
+    character(200) :: ending
     integer :: i, j, n
     call set_up(problem, method, solver, x)
     n = size(x)
@@ -55,6 +56,7 @@ contains
     do
       if (hostile) call set_environment(hostile=.true.)
       request = solver%step(x, f, g)
+      if (request <= 0) ending = solver%message()
       if (hostile) call check(is_untouched(), problem//method//source//' changes the environment')
       if (hostile) call set_environment(hostile=.false.)
       if (request <= 0) exit
@@ -65,7 +67,7 @@ contains
         call answer_curvature(problem, x, solver)
       end if
     end do
-    call check(request > SOLVER_ERROR_ARGUMENT, problem//method//source//solver%message())
+    call check(request > SOLVER_ERROR_ARGUMENT, problem//method//source//ending)
   end subroutine run
 
   ! Differences of gradients are a good enough Hessian here.

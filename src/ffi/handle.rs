@@ -63,7 +63,7 @@ impl Handle {
         }
         let made = protect(|| {
             let method = if method.is_null() { "" } else { method.utf8("method")? };
-            Solver::new(count("n", n)?, if method.trim().is_empty() { "auto" } else { method })
+            Solver::new(count("n", n)?, method)
         });
         let (solver, error) = match made {
             Ok(solver) => (Ok(RefCell::new(solver)), None),
@@ -128,11 +128,13 @@ impl Handle {
     }
 
     pub(super) fn message(&self) -> *const c_char {
-        match (&*self.error.borrow(), &self.solver) {
-            (Some(error), _) => self.message.lend(&error.to_string()),
-            (None, Ok(solver)) => self.message.lend(solver.borrow().message()),
-            (None, Err(_)) => c"solver_init failed".as_ptr(),
+        if self.error.borrow().is_none() {
+            // Behind the boundary, since wording the ending takes arithmetic.
+            if let Ok(ending) = self.attempt(|solver| Ok(self.message.lend(solver.message()))) {
+                return ending;
+            }
         }
+        self.message.lend(&self.error.borrow().as_ref().map(Error::to_string).unwrap_or_default())
     }
 
     /// Runs one of the caller's functions. An error means that it freed the handle, so the run must end.

@@ -8,7 +8,6 @@
 //! Every exported function has one contract, which the `unsafe` blocks here call "the caller's contract":
 //! a handle is NULL or a live result of `solver_init` that no other thread is using; any other pointer is
 //! NULL or addresses as many values as its function documents; a C string ends in NUL.
-#![allow(unsafe_code)]
 
 mod arguments;
 mod boundary;
