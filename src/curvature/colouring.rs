@@ -1,0 +1,73 @@
+//! Groups the columns of a sparse Hessian so that one product for each group reveals every entry.
+//!
+//! In a star colouring, neighbours differ and every path through four vertices has three colours, so
+//! each entry stands alone in one of its two rows (Coleman and Moré). The greedy rule is that of
+//! Gebremedhin, Manne and Pothen, "What color is your Jacobian?".
+
+use crate::linalg::memory::{Shortage, filled, reserved};
+use crate::linalg::sparse::Sparse;
+
+const NONE: usize = usize::MAX;
+
+pub struct Colouring {
+    /// Each variable's group.
+    pub colours: Vec<usize>,
+    /// For each group, the entries its product reveals: the row to read, and the position to write.
+    pub readings: Vec<Vec<(usize, usize)>>,
+}
+
+impl Colouring {
+    pub fn new(lower: &Sparse) -> Result<Self, Shortage> {
+        let (n, by_row) = (lower.row_count, lower.by_row()?);
+        let neighbours = |v: usize| {
+            let earlier = by_row.row(v).iter().map(|&(column, _)| column);
+            earlier.chain(lower.rows[lower.span(v)].iter().copied()).filter(move |&w| w != v)
+        };
+        // Walking through a nearly full row from each of its neighbours would take O(n²) in all.
+        // Such a variable gets a group to itself, which reveals its whole column.
+        let crowded = 16.0 + 4.0 * (n as f64).sqrt();
+        let is_crowded = |v: usize| (by_row.row(v).len() + lower.span(v).len()) as f64 > crowded;
+        let ordinary = |v: usize| neighbours(v).filter(|&w| !is_crowded(w));
+
+        let (mut colours, mut barred_for) = (filled(n, NONE)?, filled(n + 1, NONE)?);
+        let mut count = 0;
+        for v in (0..n).filter(|&v| !is_crowded(v)) {
+            for w in ordinary(v) {
+                if colours[w] != NONE {
+                    barred_for[colours[w]] = v;
+                }
+                for x in ordinary(w).filter(|&x| colours[x] != NONE) {
+                    let is_new = barred_for[colours[x]] != v;
+                    if is_new
+                        && (colours[w] == NONE || ordinary(x).any(|y| y != w && colours[y] == colours[w]))
+                    {
+                        barred_for[colours[x]] = v;
+                    }
+                }
+            }
+            colours[v] = barred_for.iter().position(|&barred| barred != v).unwrap_or(count);
+            count = count.max(colours[v] + 1);
+        }
+        for v in (0..n).filter(|&v| is_crowded(v)) {
+            (colours[v], count) = (count, count + 1);
+        }
+
+        let (mut sources, mut sizes, mut seen) =
+            (reserved(lower.rows.len())?, filled(count, 0)?, filled(count, 0)?);
+        for j in 0..n {
+            neighbours(j).for_each(|w| seen[colours[w]] += 1);
+            for &i in &lower.rows[lower.span(j)] {
+                let source = if i == j || seen[colours[i]] == 1 { (colours[i], j) } else { (colours[j], i) };
+                sizes[source.0] += 1;
+                sources.push(source);
+            }
+            neighbours(j).for_each(|w| seen[colours[w]] = 0);
+        }
+        let mut readings = sizes.into_iter().map(reserved).collect::<Result<Vec<_>, _>>()?;
+        sources
+            .into_iter()
+            .enumerate()
+            .for_each(|(position, (colour, row))| readings[colour].push((row, position)));
+        Ok(Self { colours, readings })
+    }
+}

@@ -1,0 +1,189 @@
+//! The limited-memory BFGS estimate H of the inverse Hessian.
+//!
+//! The two loops of Nocedal's recursion run on small tables of inner products. So an iteration reads
+//! the steps twice and the gradient changes once, in fused passes, and the number of reductions does
+//! not depend on the memory.
+
+use crate::archive::Archive;
+use crate::linalg::columns::Columns;
+use crate::linalg::memory::{Shortage, zero_matrix, zeros};
+use crate::oracle::{Outcome, Problem, TrialGradient};
+
+pub struct History {
+    steps: Columns,
+    changes: Columns,
+    /// The slot that the next pair goes to, which holds the oldest once all are in use.
+    next: usize,
+    /// `table[j·memory + i]` is sᵢᵀyⱼ, for pair i no newer than pair j.
+    table: Vec<f64>,
+    /// Sᵀg at the accepted point, and at the trial point.
+    along_gradient: Vec<f64>,
+    along_trial: Vec<f64>,
+    weights: Vec<f64>,
+    along_changes: Vec<f64>,
+    /// H₀ = scale·M⁻¹. Zero until a pair has been seen.
+    pub scale: f64,
+    /// The newest pair's sᵀy, while its scale has yet to be worked out with the preconditioner.
+    pending_curvature: f64,
+    /// Two vectors for the preconditioner, if there is one.
+    work: [Vec<f64>; 2],
+}
+
+impl History {
+    pub fn new(n: usize, memory: usize, preconditioned: bool) -> Result<Self, Shortage> {
+        let work = || zeros(if preconditioned { n } else { 0 });
+        Ok(Self {
+            steps: Columns::new(n, memory)?,
+            changes: Columns::new(n, memory)?,
+            next: 0,
+            table: zero_matrix(memory, memory)?,
+            along_gradient: zeros(memory)?,
+            along_trial: zeros(memory)?,
+            weights: zeros(memory)?,
+            along_changes: zeros(memory)?,
+            scale: 0.0,
+            pending_curvature: 0.0,
+            work: [work()?, work()?],
+        })
+    }
+
+    pub fn memory(&self) -> usize {
+        self.steps.capacity()
+    }
+
+    pub fn pairs(&self) -> usize {
+        self.steps.count()
+    }
+
+    pub fn clear(&mut self) {
+        self.steps.clear();
+        self.changes.clear();
+        (self.next, self.scale, self.pending_curvature) = (0, 0.0, 0.0);
+    }
+
+    /// What a line search passes on, so that the trial gradient's one reduction brings Sᵀg₊ too.
+    pub fn projection(&mut self) -> (&Columns, &mut [f64]) {
+        (&self.steps, &mut self.along_trial[..self.steps.count()])
+    }
+
+    /// Forms Sᵀg anew, after the point or its gradient has changed behind this estimate's back.
+    pub async fn follow_gradient(&mut self, problem: &mut Problem) -> Outcome<()> {
+        let products = &mut self.along_gradient[..self.steps.count()];
+        self.steps.project(problem.space(), &problem.current.g, products);
+        problem.evaluator.channel.sum_both(products, &mut []).await
+    }
+
+    /// Learns from the step just accepted. False if it showed no positive curvature.
+    pub fn record(&mut self, problem: &Problem, slope_before: f64, gradient: &TrialGradient) -> bool {
+        let (memory, slot) = (self.steps.capacity(), self.next);
+        std::mem::swap(&mut self.along_gradient, &mut self.along_trial);
+        // A decrease alone does not give sᵀy > 0, and without it H would not be positive definite.
+        let scale = gradient.sy / gradient.yy;
+        if !(gradient.sy > 1e-12 * slope_before.abs() && scale.is_normal()) {
+            return false;
+        }
+        if !problem.preconditioned {
+            self.scale = scale;
+        }
+        if memory == 0 {
+            return true;
+        }
+        let Problem { current: new, other: old, .. } = problem;
+        let pair = [self.steps.slot(slot), self.changes.slot(slot)];
+        problem.space().sweep(pair, [&new.x, &old.x, &new.g, &old.g], |[s, y], [x_new, x, g_new, g]| {
+            (*s, *y) = (x_new - x, g_new - g);
+            []
+        });
+        // y = g₊ − g carries the rounding of both, so subtracting their products loses nothing more.
+        let row = &mut self.table[slot * memory..][..memory];
+        (0..self.steps.count()).for_each(|i| row[i] = self.along_gradient[i] - self.along_trial[i]);
+        (row[slot], self.along_gradient[slot]) = (gradient.sy, gradient.slope);
+        self.next = if slot + 1 == memory { 0 } else { slot + 1 };
+        self.pending_curvature = if problem.preconditioned { gradient.sy } else { 0.0 };
+        true
+    }
+
+    /// `direction` ← −H·g. With `plain`, the pairs are passed over.
+    pub async fn descent(
+        &mut self,
+        problem: &mut Problem,
+        plain: bool,
+        direction: &mut Vec<f64>,
+    ) -> Outcome<()> {
+        problem.space().assign(direction, -1.0, &problem.current.g);
+        let pairs = if plain { 0 } else { self.pairs() };
+        (0..pairs).for_each(|i| self.weights[i] = -self.along_gradient[i]);
+        self.recurse(problem, pairs, direction).await
+    }
+
+    /// `v` ← H·`v`.
+    pub async fn apply(&mut self, problem: &mut Problem, v: &mut Vec<f64>) -> Outcome<()> {
+        let products = &mut self.weights[..self.steps.count()];
+        self.steps.project(problem.space(), v, products);
+        problem.evaluator.channel.sum_both(products, &mut []).await?;
+        self.recurse(problem, self.pairs(), v).await
+    }
+
+    /// `v` ← H·`v`, given Sᵀv in `weights`.
+    async fn recurse(&mut self, problem: &mut Problem, pairs: usize, v: &mut Vec<f64>) -> Outcome<()> {
+        let (memory, oldest) =
+            (self.steps.capacity(), if self.steps.is_full() && pairs > 0 { self.next } else { 0 });
+        let slot = |age: usize| if oldest + age < pairs { oldest + age } else { oldest + age - pairs };
+        let (weights, along_changes) = (&mut self.weights[..pairs], &mut self.along_changes[..pairs]);
+
+        // The first loop, newest first. It leaves −α in the weights.
+        for age in (0..pairs).rev() {
+            let (j, row) = (slot(age), &self.table[slot(age) * memory..][..pairs]);
+            let weight = -weights[j] / row[j];
+            weights[j] = weight;
+            (0..age).map(slot).for_each(|i| weights[i] += weight * row[i]);
+        }
+        let mut newest_square = [0.0];
+        if problem.preconditioned {
+            self.changes.combine(problem.space(), v, 1.0, weights, &mut []);
+            let [input, output] = &mut self.work;
+            if self.pending_curvature > 0.0 {
+                input.copy_from_slice(self.changes.column((self.next + memory - 1) % memory));
+                problem.precondition(input, output).await?;
+                newest_square = [problem.space().dot(input, output)];
+            }
+            problem.precondition(v, output).await?;
+            std::mem::swap(v, output);
+            self.changes.project(problem.space(), v, along_changes);
+        } else {
+            self.changes.combine(problem.space(), v, 1.0, weights, along_changes);
+        }
+        if pairs > 0 || problem.preconditioned {
+            problem.evaluator.channel.sum_both(&mut newest_square, along_changes).await?;
+        }
+        let preconditioned_scale = std::mem::take(&mut self.pending_curvature) / newest_square[0];
+        if preconditioned_scale.is_normal() && preconditioned_scale > 0.0 {
+            self.scale = preconditioned_scale;
+        }
+        let scale = if self.scale > 0.0 { self.scale } else { 1.0 };
+
+        // The second loop, oldest first. It leaves α − β.
+        for age in 0..pairs {
+            let (j, row) = (slot(age), &self.table[slot(age) * memory..][..pairs]);
+            let earlier: f64 = (0..age).map(slot).map(|i| weights[i] * row[i]).sum();
+            weights[j] = -weights[j] - (scale * along_changes[j] + earlier) / row[j];
+        }
+        self.steps.combine(problem.space(), v, scale, weights, &mut []);
+        Ok(())
+    }
+
+    pub fn visit(&mut self, archive: &mut dyn Archive) {
+        self.steps.visit(archive);
+        self.changes.visit(archive);
+        archive.bounded(&mut self.next, self.steps.capacity().saturating_sub(1));
+        archive.reals(&mut self.table);
+        archive.reals(&mut self.along_gradient);
+        archive.each_real(&mut [&mut self.scale, &mut self.pending_curvature]);
+        let is_consistent = self.steps.count() == self.changes.count()
+            && (self.steps.is_full() || self.next == self.steps.count())
+            && (self.pending_curvature == 0.0 || self.steps.count() > 0);
+        if !is_consistent {
+            self.clear();
+        }
+    }
+}

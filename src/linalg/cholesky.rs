@@ -1,0 +1,146 @@
+//! Cholesky factors of B + λI, dense or sparse. A sparse pattern is ordered and analysed once.
+
+use super::memory::{Shortage, ensure_available, filled, product_buffer_words, scratch, zero_matrix, zeros};
+use super::space::{Space, sweep_leaf};
+use super::sparse::Sparse;
+use super::symmetric::Symmetric;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor as dense;
+use faer::perm::PermRef;
+use faer::sparse::linalg::amd;
+use faer::sparse::linalg::cholesky::{
+    LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
+};
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+use faer::{Conj, MatMut, Par, Side};
+
+/// A fill-reducing order of a sparse pattern, and what factorizing in it would cost.
+pub struct Ordering {
+    forward: Vec<usize>,
+    inverse: Vec<usize>,
+    pub factor_entries: f64,
+    pub multiplications: f64,
+}
+
+fn pattern(lower: &Sparse) -> SymbolicSparseColMatRef<'_, usize> {
+    SymbolicSparseColMatRef::new_checked(lower.row_count, lower.row_count, &lower.starts, None, &lower.rows)
+}
+
+impl Ordering {
+    pub fn new(lower: &Sparse) -> Result<Self, Shortage> {
+        let n = lower.row_count;
+        let (mut forward, mut inverse) = (filled(n, 0)?, filled(n, 0)?);
+        let mut buffer = scratch(amd::order_scratch::<usize>(n, lower.rows.len()))?;
+        let stack = MemStack::new(&mut buffer);
+        let counts = amd::order(&mut forward, &mut inverse, pattern(lower), amd::Control::default(), stack)
+            .map_err(|_| Shortage { bytes: 24.0 * lower.rows.len() as f64 })?;
+        let factor_entries = counts.n_div + n as f64;
+        Ok(Self {
+            forward,
+            inverse,
+            factor_entries,
+            multiplications: counts.n_mult_subs_ldl + factor_entries,
+        })
+    }
+
+    pub fn forward(&self) -> &[usize] {
+        &self.forward
+    }
+}
+
+pub struct Cholesky {
+    values: Vec<f64>,
+    scratch: MemBuffer,
+    /// For a sparse matrix: the analysis, and room for the shifted values.
+    sparse: Option<(SymbolicCholesky<usize>, Vec<f64>)>,
+}
+
+impl Cholesky {
+    pub fn dense(space: &Space, n: usize) -> Result<Self, Shortage> {
+        ensure_available(n as f64 * n as f64 + product_buffer_words(n) * space.widest().degree() as f64)?;
+        let requirement = dense::cholesky_in_place_scratch::<f64>(n, space.widest(), Default::default());
+        Ok(Self { values: zero_matrix(n, n)?, scratch: scratch(requirement)?, sparse: None })
+    }
+
+    pub fn sparse(space: &Space, lower: &Sparse, ordering: &Ordering) -> Result<Self, Shortage> {
+        let (n, par) = (lower.row_count, space.widest());
+        let words = 2.0 * ordering.factor_entries + 4.0 * lower.rows.len() as f64;
+        ensure_available(words + product_buffer_words(n) * par.degree() as f64)?;
+        let order = SymmetricOrdering::Custom(PermRef::new_checked(&ordering.forward, &ordering.inverse, n));
+        let symbolic = factorize_symbolic_cholesky(pattern(lower), Side::Lower, order, Default::default())
+            .map_err(|_| Shortage { bytes: 8.0 * words })?;
+        let requirement = symbolic
+            .factorize_numeric_llt_scratch::<f64>(par, Default::default())
+            .or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
+        Ok(Self {
+            values: zeros(symbolic.len_val())?,
+            scratch: scratch(requirement)?,
+            sparse: Some((symbolic, zeros(lower.rows.len())?)),
+        })
+    }
+
+    /// Factorizes `matrix` + `shift`·I, and says whether that is positive definite.
+    pub fn factor(&mut self, space: &Space, matrix: &Symmetric, shift: f64) -> bool {
+        let n = matrix.order();
+        let Self { values, scratch, sparse } = self;
+        space.run_faer(values.len() / 4, |par| {
+            let stack = MemStack::new(scratch);
+            if let (Some((symbolic, shifted)), Symmetric::Sparse { lower, .. }) = (sparse, matrix) {
+                shifted.copy_from_slice(&lower.values);
+                lower.starts[..n].iter().for_each(|&diagonal| shifted[diagonal] += shift);
+                let (shifted, plain) = (SparseColMatRef::new(pattern(lower), shifted), Default::default());
+                return symbolic
+                    .factorize_numeric_llt(
+                        values,
+                        shifted,
+                        Side::Lower,
+                        plain,
+                        par,
+                        stack,
+                        Default::default(),
+                    )
+                    .is_ok();
+            }
+            matrix.write_lower(values);
+            values.iter_mut().step_by(n + 1).for_each(|diagonal| *diagonal += shift);
+            let square = MatMut::from_column_major_slice_mut(values, n, n);
+            dense::cholesky_in_place(square, Default::default(), par, stack, Default::default()).is_ok()
+        })
+    }
+
+    /// Overwrites `v` with (B + λI)⁻¹`v`, after a successful `factor`.
+    pub fn solve(&mut self, v: &mut [f64]) {
+        let n = v.len();
+        let Some((symbolic, _)) = &self.sparse else {
+            solve_lower(&self.values, v, false);
+            return solve_lower_transposed(&self.values, v, false);
+        };
+        let (column, stack) =
+            (MatMut::from_column_major_slice_mut(v, n, 1), MemStack::new(&mut self.scratch));
+        LltRef::new(symbolic, &self.values).solve_in_place_with_conj(Conj::No, column, Par::Seq, stack);
+    }
+}
+
+/// `v` ← L⁻¹`v`, for the lower triangle L of a column-major square, with ones on its diagonal if `unit`.
+pub(super) fn solve_lower(square: &[f64], v: &mut [f64], unit: bool) {
+    let n = v.len();
+    for j in 0..n {
+        let column = &square[j * n + j..(j + 1) * n];
+        v[j] /= if unit { 1.0 } else { column[0] };
+        let solved = v[j];
+        sweep_leaf([&mut v[j + 1..]], [&column[1..]], &|[v], [l]| {
+            *v -= l * solved;
+            []
+        });
+    }
+}
+
+/// `v` ← L⁻ᵀ`v`, likewise.
+pub(super) fn solve_lower_transposed(square: &[f64], v: &mut [f64], unit: bool) {
+    let n = v.len();
+    for j in (0..n).rev() {
+        let column = &square[j * n + j..(j + 1) * n];
+        let [below] = sweep_leaf([], [&v[j + 1..], &column[1..]], &|[], [v, l]| [v * l]);
+        v[j] = (v[j] - below) / if unit { 1.0 } else { column[0] };
+    }
+}

@@ -1,0 +1,180 @@
+//! A few long vectors, read together in one pass: a Krylov basis or a quasi-Newton history.
+
+use super::memory::{Shortage, reserved};
+use super::space::{CHUNK, LANES, Space, both, midpoint, sweep_leaf};
+use crate::archive::Archive;
+use std::array::from_fn;
+
+/// Columns read side by side, which keeps several streams from memory in flight.
+const ABREAST: usize = 5;
+
+#[derive(Default)]
+pub struct Columns {
+    rows: usize,
+    count: usize,
+    capacity: usize,
+    values: Vec<f64>,
+}
+
+impl Columns {
+    pub fn new(rows: usize, capacity: usize) -> Result<Self, Shortage> {
+        let words =
+            rows.checked_mul(capacity).ok_or(Shortage { bytes: 8.0 * rows as f64 * capacity as f64 })?;
+        Ok(Self { rows, count: 0, capacity, values: reserved(words)? })
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.count == self.capacity
+    }
+
+    pub fn clear(&mut self) {
+        self.count = 0;
+    }
+
+    /// Forgets all but the first `count` columns.
+    pub fn keep(&mut self, count: usize) {
+        self.count = self.count.min(count);
+    }
+
+    pub fn column(&self, k: usize) -> &[f64] {
+        &self.values[k * self.rows..][..self.rows]
+    }
+
+    /// Column `k` to be overwritten, which may be the first unused one.
+    pub fn slot(&mut self, k: usize) -> &mut [f64] {
+        assert!(k <= self.count && k < self.capacity);
+        self.grow_to(self.count.max(k + 1));
+        &mut self.values[k * self.rows..][..self.rows]
+    }
+
+    fn grow_to(&mut self, count: usize) {
+        self.count = count;
+        if self.values.len() < count * self.rows {
+            self.values.resize(count * self.rows, 0.0);
+        }
+    }
+
+    pub fn push(&mut self, space: &Space, v: &[f64]) {
+        space.copy(self.slot(self.count), v);
+    }
+
+    /// Sets `products[k]` to column k times `v`.
+    pub fn project(&self, space: &Space, v: &[f64], products: &mut [f64]) {
+        space.run(self.rows, |shared| {
+            let leaf = |first, _: &mut [f64], length, products: &mut [f64]| {
+                self.project_rows(first, &v[first..][..length], products);
+            };
+            tree(0, self.rows, &mut [], products, &leaf, shared);
+        });
+    }
+
+    /// `v` ← `own`·`v` + Σ `weights[k]`·column k. Then sets `products[k]` to column k times the new `v`,
+    /// while the columns are still in cache; `products` may be empty.
+    pub fn combine(&self, space: &Space, v: &mut [f64], own: f64, weights: &[f64], products: &mut [f64]) {
+        space.run(self.rows, |shared| {
+            let leaf = |first, v: &mut [f64], _, products: &mut [f64]| {
+                self.combine_rows(first, v, own, weights);
+                self.project_rows(first, v, products);
+            };
+            tree(0, self.rows, v, products, &leaf, shared);
+        });
+    }
+
+    fn piece(&self, k: usize, first: usize, length: usize) -> &[f64] {
+        &self.values[k * self.rows + first..][..length]
+    }
+
+    fn project_rows(&self, first: usize, v: &[f64], products: &mut [f64]) {
+        let piece = |k| self.piece(k, first, v.len());
+        if v.len() < LANES {
+            for (k, product) in products.iter_mut().enumerate() {
+                *product = piece(k).iter().zip(v).map(|(c, v)| c * v).sum();
+            }
+            return;
+        }
+        let (groups, rest) = products.as_chunks_mut::<ABREAST>();
+        let grouped = groups.len() * ABREAST;
+        for (group, products) in groups.iter_mut().enumerate() {
+            let [a, b, c, d, e] = from_fn(|k| piece(group * ABREAST + k));
+            *products = sweep_leaf([], [v, a, b, c, d, e], &|[], [v, a, b, c, d, e]| {
+                [v * a, v * b, v * c, v * d, v * e]
+            });
+        }
+        for (k, product) in rest.iter_mut().enumerate() {
+            [*product] = sweep_leaf([], [v, piece(grouped + k)], &|[], [v, c]| [v * c]);
+        }
+    }
+
+    fn combine_rows(&self, first: usize, v: &mut [f64], own: f64, weights: &[f64]) {
+        let length = v.len();
+        let piece = |k| self.piece(k, first, length);
+        if own == 0.0 {
+            v.fill(0.0);
+        } else if own != 1.0 {
+            v.iter_mut().for_each(|v| *v *= own);
+        }
+        if length < LANES {
+            for (i, v) in v.iter_mut().enumerate() {
+                *v += weights.iter().enumerate().map(|(k, w)| w * piece(k)[i]).sum::<f64>();
+            }
+            return;
+        }
+        let (groups, rest) = weights.as_chunks::<ABREAST>();
+        for (group, &w) in groups.iter().enumerate() {
+            let pieces: [_; ABREAST] = from_fn(|k| piece(group * ABREAST + k));
+            sweep_leaf([&mut *v], pieces, &|[v], c| {
+                *v += w[0] * c[0] + w[1] * c[1] + w[2] * c[2] + w[3] * c[3] + w[4] * c[4];
+                []
+            });
+        }
+        for (k, &weight) in rest.iter().enumerate() {
+            sweep_leaf([&mut *v], [piece(groups.len() * ABREAST + k)], &|[v], [c]| {
+                *v += weight * c;
+                []
+            });
+        }
+    }
+
+    pub fn visit(&mut self, archive: &mut dyn Archive) {
+        let mut count = self.count;
+        archive.bounded(&mut count, self.capacity);
+        self.grow_to(count);
+        archive.reals(&mut self.values[..count * self.rows]);
+    }
+}
+
+/// Runs `leaf(first row, piece of out, rows, sums)` on each chunk, and adds up the sums. `out` may be empty.
+fn tree(
+    first: usize,
+    length: usize,
+    out: &mut [f64],
+    sums: &mut [f64],
+    leaf: &(impl Fn(usize, &mut [f64], usize, &mut [f64]) + Sync),
+    shared: bool,
+) {
+    if length <= CHUNK {
+        return leaf(first, out, length, sums);
+    }
+    let middle = midpoint(length);
+    let (head, tail) = out.split_at_mut(middle.min(out.len()));
+    let (mut few, mut many) = ([0.0; 64], Vec::new());
+    let tail_sums = few.get_mut(..sums.len()).unwrap_or_else(|| {
+        many.resize(sums.len(), 0.0);
+        &mut many
+    });
+    both(
+        shared,
+        length,
+        || tree(first, middle, head, sums, leaf, shared),
+        || tree(first + middle, length - middle, tail, tail_sums, leaf, shared),
+    );
+    sums.iter_mut().zip(tail_sums).for_each(|(sum, tail)| *sum += *tail);
+}

@@ -1,0 +1,62 @@
+//! Fallible allocation: running out of memory is an error, never an abort.
+
+use crate::error::{Error, ErrorKind};
+use faer::dyn_stack::{MemBuffer, StackReq};
+
+/// Memory that could not be had. A float, because an absurd size must not overflow.
+#[derive(Clone, Copy, Debug)]
+pub struct Shortage {
+    pub bytes: f64,
+}
+
+impl From<Shortage> for Error {
+    fn from(shortage: Shortage) -> Self {
+        Error::new(ErrorKind::Memory, format!("not enough memory: {:.0} bytes are needed", shortage.bytes))
+    }
+}
+
+/// An empty vector with room for `capacity` items. Its pages cost nothing until they are used.
+pub fn reserved<T>(capacity: usize) -> Result<Vec<T>, Shortage> {
+    let mut vector = Vec::new();
+    match vector.try_reserve_exact(capacity) {
+        Ok(()) => Ok(vector),
+        Err(_) => Err(Shortage { bytes: capacity as f64 * size_of::<T>() as f64 }),
+    }
+}
+
+pub fn filled<T: Clone>(length: usize, value: T) -> Result<Vec<T>, Shortage> {
+    let mut vector = reserved(length)?;
+    vector.resize(length, value);
+    Ok(vector)
+}
+
+pub fn zeros(length: usize) -> Result<Vec<f64>, Shortage> {
+    filled(length, 0.0)
+}
+
+pub fn zero_matrix(rows: usize, columns: usize) -> Result<Vec<f64>, Shortage> {
+    zeros(rows.checked_mul(columns).ok_or(Shortage { bytes: 8.0 * rows as f64 * columns as f64 })?)
+}
+
+/// Checks that `words` eight-byte words could be had at once, without touching them.
+///
+/// This sizes a whole job before any part is filled, and guards dependencies that abort when they run out.
+pub fn ensure_available(words: f64) -> Result<(), Shortage> {
+    const TOO_SMALL_TO_ASK: f64 = 1e4;
+    if words < TOO_SMALL_TO_ASK {
+        return Ok(());
+    }
+    let probe = reserved::<u64>(words as usize).map_err(|_| Shortage { bytes: 8.0 * words })?;
+    std::hint::black_box(&probe);
+    Ok(())
+}
+
+/// The words that faer's matrix product reserves for each thread once a matrix has this order.
+pub fn product_buffer_words(order: usize) -> f64 {
+    if order > 16 { 1e7 } else { 0.0 }
+}
+
+/// Scratch space for faer.
+pub fn scratch(requirement: StackReq) -> Result<MemBuffer, Shortage> {
+    MemBuffer::try_new(requirement).map_err(|_| Shortage { bytes: requirement.size_bytes() as f64 })
+}

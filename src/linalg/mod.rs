@@ -1,0 +1,16 @@
+//! Fused vector kernels, matrices and factorizations. Nothing here knows about minimization.
+
+pub mod cholesky;
+pub mod columns;
+pub mod congruence;
+pub mod environment;
+pub mod jacobi;
+pub mod ldl;
+pub mod least_squares;
+pub mod memory;
+mod pool;
+pub mod space;
+pub mod sparse;
+mod sparse_ldl;
+pub mod symmetric;
+pub mod triangle;

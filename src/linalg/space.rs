@@ -1,0 +1,301 @@
+//! Fused passes over vectors, with run-time SIMD dispatch and optional threads.
+//!
+//! Sums are formed in fixed lanes, fixed chunks and a fixed tree, so a result has the same bits on
+//! any instruction set and any number of threads.
+
+use super::pool::Pool;
+use crate::error::Error;
+use faer::Par;
+use pulp::{Arch, Simd, WithSimd};
+use std::array::from_fn;
+use std::sync::Arc;
+
+pub(super) const LANES: usize = 8;
+/// Entries in a leaf of the tree. Ten columns of this length stay in a second-level cache.
+pub(super) const CHUNK: usize = 4096;
+/// Below this many entries, waking a thread costs more than it saves.
+pub(super) const WORTH_SHARING: usize = 1 << 16;
+
+/// Where vector work runs.
+#[derive(Clone, Default)]
+pub struct Space {
+    pool: Option<Arc<Pool>>,
+}
+
+impl Space {
+    pub fn with_threads(threads: usize) -> Result<Self, Error> {
+        Ok(Self { pool: if threads > 1 { Some(Arc::new(Pool::new(threads)?)) } else { None } })
+    }
+
+    pub fn is_threaded(&self) -> bool {
+        self.pool.is_some()
+    }
+
+    /// Runs a job of the given size, on the pool if it is worth it. The job is told whether it may fork.
+    #[inline]
+    pub fn run<T: Send>(&self, size: usize, job: impl FnOnce(bool) -> T + Send) -> T {
+        match self.pool.as_ref().filter(|_| size >= WORTH_SHARING).and_then(|pool| pool.alive()) {
+            Some(threads) => {
+                let (mut job, mut result) = (Some(job), None);
+                install(threads, &mut || result = job.take().map(|job| job(true)));
+                result.expect("the pool runs a job once")
+            }
+            None => job(false),
+        }
+    }
+
+    /// Runs faer on a matrix with this many entries.
+    pub fn run_faer<T: Send>(&self, entries: usize, job: impl FnOnce(Par) -> T + Send) -> T {
+        let widest = self.widest();
+        self.run(entries, |shared| job(if shared { widest } else { Par::Seq }))
+    }
+
+    /// The parallelism that faer's scratch space must allow for.
+    pub fn widest(&self) -> Par {
+        match self.pool.as_ref().and_then(|pool| pool.alive()) {
+            Some(threads) => Par::rayon(threads.current_num_threads()),
+            None => Par::Seq,
+        }
+    }
+
+    /// One pass over vectors of one length. At each index `entry` updates the written vectors'
+    /// entries, and returns terms, whose sums are the result.
+    #[inline]
+    pub fn sweep<const W: usize, const R: usize, const S: usize>(
+        &self,
+        written: [&mut [f64]; W],
+        read: [&[f64]; R],
+        entry: impl Fn(&mut [f64; W], [f64; R]) -> [f64; S] + Sync,
+    ) -> [f64; S] {
+        let length = common_length(&written, &read);
+        if length <= CHUNK {
+            return sweep_leaf(written, read, &entry);
+        }
+        self.run(length, |shared| sweep_tree(written, read, &entry, shared))
+    }
+
+    /// Sets each entry of `out` from its old value and those of `read`.
+    #[inline]
+    pub fn update<const R: usize>(
+        &self,
+        out: &mut [f64],
+        read: [&[f64]; R],
+        entry: impl Fn(f64, [f64; R]) -> f64 + Sync,
+    ) {
+        self.sweep([out], read, |[out], read| {
+            *out = entry(*out, read);
+            []
+        });
+    }
+
+    pub fn dot(&self, a: &[f64], b: &[f64]) -> f64 {
+        self.sweep([], [a, b], |[], [a, b]| [a * b])[0]
+    }
+
+    /// `out` ← `factor`·`v`.
+    pub fn assign(&self, out: &mut [f64], factor: f64, v: &[f64]) {
+        self.update(out, [v], |_, [v]| factor * v);
+    }
+
+    /// `out` ← `out` + `factor`·`v`.
+    pub fn add(&self, out: &mut [f64], factor: f64, v: &[f64]) {
+        self.update(out, [v], |out, [v]| out + factor * v);
+    }
+
+    pub fn scale(&self, v: &mut [f64], factor: f64) {
+        self.update(v, [], |v, []| factor * v);
+    }
+
+    pub fn copy(&self, out: &mut [f64], v: &[f64]) {
+        if v.len() < WORTH_SHARING || !self.is_threaded() {
+            return out.copy_from_slice(v);
+        }
+        self.for_each_piece(out, v.len(), &|first, piece| piece.copy_from_slice(&v[first..][..piece.len()]));
+    }
+
+    /// Calls `job` on pieces of `out`, each with its first index. `size` is the work in all.
+    pub fn for_each_piece(&self, out: &mut [f64], size: usize, job: &(dyn Fn(usize, &mut [f64]) + Sync)) {
+        use rayon::prelude::*;
+        self.run(size, |shared| {
+            if !shared {
+                return job(0, out);
+            }
+            let piece = out.len().div_ceil(4 * rayon::current_num_threads()).max(1);
+            out.par_chunks_mut(piece).enumerate().for_each(|(k, out)| job(k * piece, out));
+        });
+    }
+}
+
+/// Not generic, so that rayon is compiled once and not for every kernel.
+fn install(threads: &rayon::ThreadPool, job: &mut (dyn FnMut() + Send)) {
+    threads.install(job);
+}
+
+fn join(left: &mut (dyn FnMut() + Send), right: &mut (dyn FnMut() + Send)) {
+    rayon::join(left, right);
+}
+
+/// Runs two halves of a job on `length` entries, side by side if that is allowed and worth it.
+#[inline]
+pub(super) fn both(shared: bool, length: usize, left: impl FnOnce() + Send, right: impl FnOnce() + Send) {
+    let (mut left, mut right) = (Some(left), Some(right));
+    let mut left = || left.take().map_or((), |job| job());
+    let mut right = || right.take().map_or((), |job| job());
+    if shared && length >= WORTH_SHARING / 2 {
+        join(&mut left, &mut right);
+    } else {
+        left();
+        right();
+    }
+}
+
+/// Where the tree divides `length` entries.
+pub(super) fn midpoint(length: usize) -> usize {
+    length.div_ceil(CHUNK) / 2 * CHUNK
+}
+
+#[inline(always)]
+fn common_length<const W: usize, const R: usize>(written: &[&mut [f64]; W], read: &[&[f64]; R]) -> usize {
+    let length = written.first().map_or_else(|| read[0].len(), |v| v.len());
+    assert!(written.iter().all(|v| v.len() == length) && read.iter().all(|v| v.len() == length));
+    length
+}
+
+fn sweep_tree<const W: usize, const R: usize, const S: usize>(
+    written: [&mut [f64]; W],
+    read: [&[f64]; R],
+    entry: &(impl Fn(&mut [f64; W], [f64; R]) -> [f64; S] + Sync),
+    shared: bool,
+) -> [f64; S] {
+    let length = common_length(&written, &read);
+    if length <= CHUNK {
+        return sweep_leaf(written, read, entry);
+    }
+    let middle = midpoint(length);
+    let mut halves = written.map(|v| v.split_at_mut(middle));
+    let heads = from_fn(|k| std::mem::take(&mut halves[k].0));
+    let tails = from_fn(|k| std::mem::take(&mut halves[k].1));
+    let (mut left, mut right) = ([0.0; S], [0.0; S]);
+    both(
+        shared,
+        length,
+        || left = sweep_tree(heads, read.map(|v| &v[..middle]), entry, shared),
+        || right = sweep_tree(tails, read.map(|v| &v[middle..]), entry, shared),
+    );
+    from_fn(|k| left[k] + right[k])
+}
+
+/// A sweep on the calling thread, with no tree: for a chunk, or for a column of a matrix.
+#[inline]
+pub(super) fn sweep_leaf<const W: usize, const R: usize, const S: usize>(
+    mut written: [&mut [f64]; W],
+    read: [&[f64]; R],
+    entry: &impl Fn(&mut [f64; W], [f64; R]) -> [f64; S],
+) -> [f64; S] {
+    let length = common_length(&written, &read);
+    let whole = length - length % LANES;
+    let mut sums = [0.0; S];
+    if whole > 0 {
+        let written = written.each_mut().map(|v| v.as_chunks_mut().0);
+        sums = Arch::new().dispatch(Blocks { written, read: read.map(|v| v.as_chunks().0), entry });
+    }
+    for i in whole..length {
+        let mut values = from_fn(|k| written[k][i]);
+        let terms = entry(&mut values, from_fn(|k| read[k][i]));
+        (0..W).for_each(|k| written[k][i] = values[k]);
+        (0..S).for_each(|k| sums[k] += terms[k]);
+    }
+    sums
+}
+
+struct Blocks<'a, F, const W: usize, const R: usize> {
+    written: [&'a mut [[f64; LANES]]; W],
+    read: [&'a [[f64; LANES]]; R],
+    entry: &'a F,
+}
+
+impl<F, const W: usize, const R: usize, const S: usize> WithSimd for Blocks<'_, F, W, R>
+where
+    F: Fn(&mut [f64; W], [f64; R]) -> [f64; S],
+{
+    type Output = [f64; S];
+
+    // Plain indexed loops over local arrays are what the compiler reliably turns into vector code.
+    #[allow(clippy::needless_range_loop)]
+    #[inline(always)]
+    fn with_simd<I: Simd>(self, _: I) -> [f64; S] {
+        let Self { written, read, entry } = self;
+        let blocks = written.first().map_or_else(|| read[0].len(), |v| v.len());
+        let mut sums = [[0.0; LANES]; S];
+        for block in 0..blocks {
+            let (mut outputs, mut inputs) = ([[0.0; LANES]; W], [[0.0; LANES]; R]);
+            for k in 0..W {
+                outputs[k] = written[k][block];
+            }
+            for k in 0..R {
+                inputs[k] = read[k][block];
+            }
+            for lane in 0..LANES {
+                let (mut values, mut given) = ([0.0; W], [0.0; R]);
+                for k in 0..W {
+                    values[k] = outputs[k][lane];
+                }
+                for k in 0..R {
+                    given[k] = inputs[k][lane];
+                }
+                let terms = entry(&mut values, given);
+                for k in 0..W {
+                    outputs[k][lane] = values[k];
+                }
+                for k in 0..S {
+                    sums[k][lane] += terms[k];
+                }
+            }
+            for k in 0..W {
+                written[k][block] = outputs[k];
+            }
+        }
+        // Hidden from the optimizer, which otherwise vectorizes across the sums and not the lanes.
+        std::hint::black_box(sums).map(|lanes| lanes.iter().sum())
+    }
+}
+
+/// The largest magnitude, or infinity if an entry is NaN.
+pub fn largest(v: &[f64]) -> f64 {
+    v.iter().fold(0.0, |most: f64, v| if v.is_nan() { f64::INFINITY } else { most.max(v.abs()) })
+}
+
+pub fn all_finite(v: &[f64]) -> bool {
+    sweep_leaf([], [v], &|[], [v]| [v * 0.0])[0] == 0.0
+}
+
+/// Whether a sum of squares is free of overflow and of harmful underflow.
+pub fn is_safe_square(sum: f64) -> bool {
+    (1e-280..1e300).contains(&sum)
+}
+
+/// The Euclidean norm of a vector held whole by this process, safe at any scale.
+pub fn norm(v: &[f64]) -> f64 {
+    let [square] = sweep_leaf([], [v], &|[], [v]| [v * v]);
+    if is_safe_square(square) || square.is_nan() {
+        return square.sqrt();
+    }
+    let scale = largest(v);
+    if scale == 0.0 || scale.is_infinite() {
+        return scale;
+    }
+    scale * v.iter().map(|v| (v / scale).powi(2)).sum::<f64>().sqrt()
+}
+
+/// The power of two nearest to a positive `value`: multiplying by it is exact.
+pub fn nearest_power_of_two(value: f64) -> f64 {
+    2f64.powi(value.log2().round().clamp(-1000.0, 1000.0) as i32)
+}
+
+/// A fixed, irregular number in (−1, 1) for each index, from the SplitMix64 hash.
+pub fn scatter(index: usize) -> f64 {
+    let mut bits = (index as u64).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    (bits ^ (bits >> 31)) as i64 as f64 / 2f64.powi(63)
+}

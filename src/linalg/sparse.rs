@@ -1,0 +1,83 @@
+//! A sparse matrix whose pattern is fixed and whose values change.
+
+use super::memory::{Shortage, ensure_available, filled, zeros};
+use super::space::Space;
+use sprs::TriMatI;
+use std::ops::Range;
+
+/// Compressed columns, sorted and without duplicates.
+pub struct Sparse {
+    pub row_count: usize,
+    pub starts: Vec<usize>,
+    pub rows: Vec<usize>,
+    pub values: Vec<f64>,
+}
+
+/// The same entries listed by row: each one's column, and its position in the values.
+pub struct ByRow {
+    starts: Vec<usize>,
+    entries: Vec<(usize, usize)>,
+}
+
+impl Sparse {
+    /// The pattern that holds `count` entries, given as (row, column) in any order and with repeats.
+    pub fn from_entries(
+        shape: (usize, usize),
+        count: usize,
+        entries: impl Iterator<Item = (usize, usize)>,
+    ) -> Result<Self, Shortage> {
+        ensure_available(8.0 * count as f64 + 2.0 * shape.1 as f64)?;
+        let mut triplets = TriMatI::<f32, usize>::with_capacity(shape, count);
+        entries.for_each(|(row, column)| triplets.add_triplet(row, column, 0.0));
+        let (mut starts, rows, _) = triplets.to_csc::<usize>().into_raw_storage();
+        starts.resize(shape.1 + 1, rows.len());
+        Ok(Self { row_count: shape.0, starts, values: zeros(rows.len())?, rows })
+    }
+
+    pub fn column_count(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub fn span(&self, column: usize) -> Range<usize> {
+        self.starts[column]..self.starts[column + 1]
+    }
+
+    /// The (row, value) pairs of a column.
+    pub fn column(&self, column: usize) -> impl Iterator<Item = (usize, f64)> {
+        let span = self.span(column);
+        self.rows[span.clone()].iter().copied().zip(self.values[span].iter().copied())
+    }
+
+    /// Where an entry of the pattern is kept in `values`.
+    pub fn position(&self, row: usize, column: usize) -> usize {
+        self.starts[column] + self.rows[self.span(column)].partition_point(|&other| other < row)
+    }
+
+    pub fn by_row(&self) -> Result<ByRow, Shortage> {
+        let mut starts = filled(self.row_count + 2, 0)?;
+        self.rows.iter().for_each(|&row| starts[row + 2] += 1);
+        (2..starts.len()).for_each(|row| starts[row] += starts[row - 1]);
+        let mut entries = filled(self.rows.len(), (0, 0))?;
+        for column in 0..self.column_count() {
+            for position in self.span(column) {
+                let next = &mut starts[self.rows[position] + 1];
+                entries[*next] = (column, position);
+                *next += 1;
+            }
+        }
+        Ok(ByRow { starts, entries })
+    }
+}
+
+impl ByRow {
+    pub fn row(&self, row: usize) -> &[(usize, usize)] {
+        &self.entries[self.starts[row]..self.starts[row + 1]]
+    }
+}
+
+/// Sets `out[i]` to `entry(i)`, on threads if `work` is worth it.
+pub fn gather(space: &Space, work: usize, out: &mut [f64], entry: impl Fn(usize) -> f64 + Sync) {
+    space.for_each_piece(out, work, &|first, piece| {
+        piece.iter_mut().enumerate().for_each(|(k, out)| *out = entry(first + k));
+    });
+}

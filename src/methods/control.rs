@@ -1,0 +1,179 @@
+//! Tries a step, judges it by ρ, and adjusts the restraint: the part that ARC and trust regions share.
+//!
+//! Under `preset=paper` each method brings its own rule. Ours is one rule for all, and differs from theirs so:
+//! - The first step is Newton's if that exists and is not huge, and otherwise has a set Euclidean length.
+//!   No constant then depends on the units of f.
+//! - A rejection shortens the step by interpolation, so no evaluation goes on a step that hardly changed.
+//! - A cubic model also has a radius. Where that binds, the step is still the cubic model's minimizer,
+//!   for the larger weight λ/‖s‖, which is then adopted.
+
+use crate::archive::Archive;
+use crate::oracle::{Halt, Outcome, Problem};
+use crate::subproblem::line_search::interpolated_fraction;
+use crate::subproblem::{Model, Proposal, Restraint};
+
+/// How a trial turned out.
+pub struct Feedback {
+    pub step: Proposal,
+    /// ρ, or −∞ if the point was of no use.
+    pub ratio: f64,
+    pub decrease: f64,
+    pub is_accepted: bool,
+    pub gradient_norm: f64,
+}
+
+/// A paper's least ρ for acceptance, and its update of the restraint.
+#[derive(Clone, Copy)]
+pub struct Rule {
+    pub threshold: f64,
+    pub update: fn(&mut Restraint, &Feedback),
+}
+
+pub struct Control {
+    pub restraint: Restraint,
+    pub is_cubic: bool,
+    /// Whether ρ's denominator includes the cubic term.
+    counts_cubic_term: bool,
+    paper: Option<Rule>,
+    /// Whether the radius has been set to the problem's scale.
+    pub has_scale: bool,
+}
+
+impl Control {
+    pub fn new(is_cubic: bool, counts_cubic_term: bool, paper: Option<Rule>) -> Self {
+        let restraint = Restraint { radius: 0.0, weight: 0.0 };
+        let mut control = Self { restraint, is_cubic, counts_cubic_term, paper, has_scale: false };
+        control.restart();
+        control
+    }
+
+    pub fn is_paper(&self) -> bool {
+        self.paper.is_some()
+    }
+
+    pub fn restart(&mut self) {
+        self.has_scale = self.is_paper();
+        let weight = if self.is_paper() && self.is_cubic { 1.0 } else { 0.0 };
+        self.restraint = Restraint { radius: if weight > 0.0 { f64::INFINITY } else { 1.0 }, weight };
+    }
+
+    /// The longest first step that is taken on trust, if it is Newton's.
+    pub fn longest_first_newton_step(problem: &Problem) -> f64 {
+        100.0_f64 * problem.x_norm.max(1.0)
+    }
+
+    /// The length of any other first step.
+    pub fn first_length(problem: &Problem) -> f64 {
+        problem.first_length().max(0.1_f64 * problem.x_norm).max(1.0_f64)
+    }
+
+    /// Sets the radius for a first step along a direction with these Euclidean and restrained lengths.
+    pub fn set_scale(&mut self, problem: &Problem, euclidean: f64, length: f64, is_newton: bool) {
+        let is_trusted = is_newton && euclidean <= Self::longest_first_newton_step(problem);
+        let wanted = Self::first_length(problem).max(if is_trusted { euclidean } else { 0.0 });
+        (self.restraint.radius, self.has_scale) = (wanted / euclidean * length * (1.0 + 1e-9), true);
+    }
+
+    /// Steps to the restrained model's minimizer, shortening until one is accepted.
+    pub async fn take_model_step(
+        &mut self,
+        problem: &mut Problem,
+        (model, s): (&mut Model, &mut Vec<f64>),
+        euclidean: bool,
+    ) -> Outcome<()> {
+        if !self.has_scale {
+            // The model's norm may be any multiple of the Euclidean one, and only its steps show which.
+            self.restraint.radius = Self::longest_first_newton_step(problem);
+            for _ in 0..3 {
+                let step = model.step(problem, self.restraint, euclidean, s).await?;
+                let (before, length) = (self.restraint.radius, problem.norm(s).await?);
+                self.set_scale(problem, length, step.length, step.shift == 0.0);
+                if step.shift == 0.0 && self.restraint.radius >= step.length
+                    || (0.5..2.0).contains(&(self.restraint.radius / before))
+                {
+                    break;
+                }
+            }
+        }
+        loop {
+            let step = model.step(problem, self.restraint, euclidean, s).await?;
+            if self.attempt(problem, s, 1.0, step).await? {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Tries x + t·`direction`, which the model knows as `step`, and says whether it was accepted.
+    pub async fn attempt(
+        &mut self,
+        problem: &mut Problem,
+        direction: &[f64],
+        t: f64,
+        mut step: Proposal,
+    ) -> Outcome<bool> {
+        let fraction = (problem.longest_multiple(direction).await? / t.abs()).min(1.0);
+        if fraction < 1.0 {
+            step = step.ray().at(fraction, step.shift);
+        }
+        if self.is_cubic && !self.is_paper() && step.length >= 0.99 * self.restraint.radius {
+            self.restraint.weight = self.restraint.weight.max(step.shift / step.length);
+        }
+        let predicted = step.cubic_decrease(if self.counts_cubic_term { self.restraint.weight } else { 0.0 });
+        if predicted.is_nan() || predicted <= 0.0 {
+            return Err(Halt::NoProgress);
+        }
+        problem.try_step(direction, t * fraction).await?;
+        let mut decrease = problem.decrease(predicted).await?;
+        let is_enough = decrease >= self.threshold() * predicted;
+        let is_accepted = is_enough && problem.accept_if_sound(decrease).await?;
+        if is_enough && !is_accepted {
+            decrease = f64::NEG_INFINITY;
+        }
+        self.update(&Feedback {
+            step,
+            ratio: decrease / predicted,
+            decrease,
+            is_accepted,
+            gradient_norm: problem.gradient.norm,
+        });
+        Ok(is_accepted)
+    }
+
+    pub fn threshold(&self) -> f64 {
+        self.paper.map_or(1e-3_f64, |rule| rule.threshold)
+    }
+
+    pub fn update(&mut self, feedback: &Feedback) {
+        let restraint = &mut self.restraint;
+        if let Some(rule) = self.paper {
+            return (rule.update)(restraint, feedback);
+        }
+        let Feedback { step, ratio, decrease, .. } = *feedback;
+        if !feedback.is_accepted {
+            // The error in the model is taken for a cubic term, and the next step minimizes the model with it.
+            let error = 3.0 * (step.decrease() - decrease);
+            let cubic = Restraint { radius: 1.0, weight: error };
+            let fraction = match error.is_finite() && error > 0.0 {
+                true if 1.0_f64 > 0.0 => {
+                    crate::subproblem::Ray { length: 1.0, ..step.ray() }.minimize(cubic).0.abs()
+                }
+                _ => interpolated_fraction(step.slope, decrease, 0.1, 0.5),
+            };
+            restraint.radius = step.length * fraction.clamp(0.1_f64, 0.5_f64);
+        } else if ratio >= 0.75_f64 {
+            let growth = if (ratio - 1.0).abs() < 0.02_f64 { 4.0_f64 } else { 2.0_f64 };
+            restraint.radius = (growth * step.length).max(restraint.radius.min(100.0_f64 * step.length));
+            restraint.weight /= 10.0_f64;
+        } else if ratio < 0.25_f64 {
+            restraint.radius = 0.5_f64 * step.length;
+        } else {
+            restraint.radius = (1.0_f64 * step.length).max(restraint.radius.min(2.0_f64 * step.length));
+            restraint.weight /= 1.0_f64;
+        }
+    }
+
+    pub fn visit(&mut self, archive: &mut dyn Archive) {
+        archive.each_real(&mut [&mut self.restraint.radius, &mut self.restraint.weight]);
+        archive.flag(&mut self.has_scale);
+    }
+}

@@ -1,0 +1,71 @@
+//! What the caller has said it can provide.
+
+use super::pattern::{Entries, Part};
+use std::sync::Arc;
+
+/// How a dense Hessian is stored. Squares are column-major, and packing is LAPACK's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DenseLayout {
+    /// All n² entries.
+    Full,
+    /// n² values, of which those on and below the diagonal are read.
+    Lower,
+    /// n² values, of which those on and above the diagonal are read.
+    Upper,
+    /// The n(n + 1)/2 entries on and below the diagonal, column by column.
+    PackedLower,
+    /// The n(n + 1)/2 entries on and above the diagonal, column by column.
+    PackedUpper,
+}
+
+/// How a dense Jacobian is stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// Column by column, as in Fortran.
+    ColumnMajor,
+    /// Row by row, as in C.
+    RowMajor,
+}
+
+#[derive(Clone)]
+pub enum HessianFormat {
+    Dense(DenseLayout),
+    Sparse(Arc<Entries>, Part),
+}
+
+#[derive(Clone)]
+pub enum JacobianFormat {
+    Dense(Order),
+    Sparse(Arc<Entries>),
+    Products,
+}
+
+#[derive(Clone, Default)]
+pub struct Declaration {
+    /// The variables in this process.
+    pub n: usize,
+    /// The variables on all ranks, if they are distributed.
+    pub global_n: Option<usize>,
+    pub hessian: Option<HessianFormat>,
+    pub hessian_products: bool,
+    /// The residuals in this process, and how their Jacobian comes.
+    pub least_squares: Option<(usize, JacobianFormat)>,
+    pub preconditioner: bool,
+    /// Powers of two, so that scaling by them is exact.
+    pub magnitudes: Option<Arc<Vec<f64>>>,
+}
+
+impl Declaration {
+    pub fn total_n(&self) -> usize {
+        self.global_n.unwrap_or(self.n)
+    }
+
+    pub fn residual_count(&self) -> usize {
+        self.least_squares.as_ref().map_or(0, |(m, _)| *m)
+    }
+
+    /// Whether there is any curvature besides what gradients reveal.
+    pub fn has_curvature(&self) -> bool {
+        self.hessian.is_some() || self.hessian_products || self.least_squares.is_some()
+    }
+}

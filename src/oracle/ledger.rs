@@ -1,0 +1,129 @@
+//! The caller's end of a request: what is counted, and when a budget ends the run.
+
+use super::channel::{Parcel, STOP_SIGNAL, TIME_SIGNAL};
+use crate::archive::Archive;
+use crate::codes::{Request, Status};
+use crate::settings::Limits;
+use std::time::Instant;
+
+#[derive(Clone, Copy, Default)]
+pub struct Counts {
+    pub iterations: usize,
+    pub f_evaluations: usize,
+    pub g_evaluations: usize,
+    pub hessian_evaluations: usize,
+    pub hessian_products: usize,
+    pub jacobian_products: usize,
+    pub preconditioner_applications: usize,
+    pub reductions: usize,
+    pub factorizations: usize,
+}
+
+impl Counts {
+    pub fn visit(&mut self, archive: &mut dyn Archive) {
+        for count in [
+            &mut self.iterations,
+            &mut self.f_evaluations,
+            &mut self.g_evaluations,
+            &mut self.hessian_evaluations,
+            &mut self.hessian_products,
+            &mut self.jacobian_products,
+            &mut self.preconditioner_applications,
+            &mut self.reductions,
+            &mut self.factorizations,
+        ] {
+            archive.count(count);
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Ledger {
+    pub counts: Counts,
+    pub stop_asked: bool,
+    pub new_point: bool,
+    last_evaluated: Option<usize>,
+    running_since: Option<Instant>,
+    earlier_seconds: f64,
+}
+
+impl Ledger {
+    pub fn start_clock(&mut self) {
+        self.running_since.get_or_insert_with(Instant::now);
+    }
+
+    pub fn stop_clock(&mut self) {
+        self.earlier_seconds = self.seconds();
+        self.running_since = None;
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.earlier_seconds + self.running_since.map_or(0.0, |since| since.elapsed().as_secs_f64())
+    }
+
+    /// The ending that this process alone knows of.
+    #[inline]
+    pub fn local_ending(&self, limits: &Limits) -> Option<Status> {
+        if self.stop_asked {
+            return Some(Status::Stopped);
+        }
+        (limits.max_seconds.is_finite() && self.seconds() >= limits.max_seconds).then_some(Status::TimeLimit)
+    }
+
+    /// Counts a request that is about to be made, or gives the reason why it may not be.
+    #[inline]
+    pub fn admit(&mut self, parcel: &mut Parcel, limits: &Limits, distributed: bool) -> Result<(), Status> {
+        use Request::*;
+        self.counts.factorizations += parcel.factorizations;
+        match self.local_ending(limits) {
+            Some(status) if !distributed => return Err(status),
+            // One rank cannot end alone, so the news rides on the next reduction.
+            Some(status) if parcel.request.is_reduction() => {
+                let signal = if status == Status::Stopped { STOP_SIGNAL } else { TIME_SIGNAL };
+                let position = parcel.output.len() - signal;
+                parcel.output[position] = 1.0;
+            }
+            _ => {}
+        }
+        let counts = &mut self.counts;
+        let takes_f = matches!(parcel.request, EvalF | EvalFg | EvalResiduals);
+        let takes_g = matches!(parcel.request, EvalG | EvalFg | EvalJacobian);
+        let spent = |count: usize| count as u64 >= limits.max_evaluations as u64;
+        if (takes_f && spent(counts.f_evaluations)) || (takes_g && spent(counts.g_evaluations)) {
+            return Err(Status::EvaluationLimit);
+        }
+        counts.f_evaluations += usize::from(takes_f);
+        counts.g_evaluations += usize::from(takes_g);
+        self.count_other(parcel.request);
+        if !parcel.request.is_reduction() {
+            self.show_point(parcel.point);
+            if parcel.request != ApplyPreconditioner {
+                self.last_evaluated = Some(parcel.point);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn count_other(&mut self, request: Request) {
+        use Request::*;
+        let counts = &mut self.counts;
+        match request {
+            EvalHessian => counts.hessian_evaluations += 1,
+            EvalHessianProduct => counts.hessian_products += 1,
+            EvalJacobianProduct | EvalJacobianTransposeProduct => counts.jacobian_products += 1,
+            ApplyPreconditioner => counts.preconditioner_applications += 1,
+            ReduceSum | ReduceMax => counts.reductions += 1,
+            EvalF | EvalG | EvalFg | EvalResiduals | EvalJacobian | NewIterate => {}
+        }
+    }
+
+    pub fn show_point(&mut self, point: usize) {
+        self.new_point = self.last_evaluated != Some(point);
+    }
+}
+
+/// The ending that all ranks learn of from a finished reduction.
+pub fn agreed_ending(sums: &[f64]) -> Option<Status> {
+    let raised = |signal: usize| sums[sums.len() - signal] > 0.0;
+    if raised(STOP_SIGNAL) { Some(Status::Stopped) } else { raised(TIME_SIGNAL).then_some(Status::TimeLimit) }
+}

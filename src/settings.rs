@@ -1,0 +1,121 @@
+//! The options' values, as plain data for every floor. `solver::options` has their names and meanings.
+
+/// Declares an enum whose variants have names that users type.
+macro_rules! choices {
+    ($(#[$doc:meta])* $name:ident { $($variant:ident = $text:literal),* $(,)? }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum $name { $($variant),* }
+
+        impl $name {
+            pub const NAMES: &[&str] = &[$($text),*];
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+        }
+    };
+}
+
+choices! {
+    MethodName {
+        Auto = "auto",
+        ArcQ = "arc-q",
+        Tr = "tr",
+        Arc = "arc",
+        LsArc = "ls-arc",
+        LsTr = "ls-tr",
+        LsArmijo = "ls-armijo",
+        ArcEn = "arc-en",
+        TrEn = "tr-en",
+        LdlTr = "ldl-tr",
+        Multipoint = "multipoint",
+        Lbfgs = "lbfgs",
+    }
+}
+choices! { Preset { Default = "default", Paper = "paper" } }
+choices! { Factorization { Auto = "auto", Cholesky = "cholesky", Ldl = "ldl", Spectral = "spectral", None = "none" } }
+choices! { LineSearch { Wolfe = "wolfe", Backtracking = "backtracking" } }
+choices! { Update { Bfgs = "bfgs", Sr1 = "sr1" } }
+
+impl MethodName {
+    pub fn text(self) -> &'static str {
+        Self::NAMES[self as usize]
+    }
+}
+
+/// The options that may change during a run.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Limits {
+    pub gradient_tolerance: f64,
+    pub relative_gradient_tolerance: f64,
+    pub max_iterations: i64,
+    pub max_evaluations: i64,
+    pub max_seconds: f64,
+    pub max_step: f64,
+    pub second_order: bool,
+}
+
+/// The options that shape a run, and are fixed once it has begun.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Shape {
+    pub method: MethodName,
+    pub preset: Preset,
+    pub factorization: Factorization,
+    pub absolute_value: bool,
+    pub memory: i64,
+    pub line_search: LineSearch,
+    pub update: Update,
+    pub s_rule: f64,
+    pub lanczos_vectors: i64,
+    pub threads: i64,
+    pub check_derivatives: bool,
+    pub joint_fg: bool,
+    pub estimate_gradient: bool,
+    pub estimate_hessian: bool,
+    pub first_index: i64,
+}
+
+impl Shape {
+    pub fn is_paper(&self) -> bool {
+        self.preset == Preset::Paper
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub limits: Limits,
+    pub shape: Shape,
+    pub report_iterates: bool,
+    pub print_level: i64,
+    pub history_file: String,
+}
+
+impl Settings {
+    pub fn new(method: MethodName) -> Self {
+        let limits = Limits {
+            gradient_tolerance: 1e-5,
+            relative_gradient_tolerance: 0.0,
+            max_iterations: 100_000,
+            max_evaluations: i64::MAX,
+            max_seconds: f64::INFINITY,
+            max_step: f64::INFINITY,
+            second_order: false,
+        };
+        let shape = Shape {
+            method,
+            preset: Preset::Default,
+            factorization: Factorization::Auto,
+            absolute_value: false,
+            memory: 10,
+            line_search: LineSearch::Wolfe,
+            update: Update::Bfgs,
+            s_rule: 0.0,
+            lanczos_vectors: 0,
+            threads: 1,
+            check_derivatives: false,
+            joint_fg: false,
+            estimate_gradient: false,
+            estimate_hessian: false,
+            first_index: 0,
+        };
+        Self { limits, shape, report_iterates: false, print_level: 0, history_file: String::new() }
+    }
+}

@@ -1,0 +1,227 @@
+//! Saving a run and loading it again.
+
+use super::checkpoint_file::{Measure, Verified, Writer, file_error, generation_number};
+use super::handshake::Generation;
+use super::options::find;
+use super::{Phase, Solver};
+use crate::codes::Status;
+use crate::error::{Error, fail};
+use crate::linalg::environment::Guard;
+use crate::oracle::declaration::{HessianFormat, JacobianFormat};
+use crate::oracle::ledger::Counts;
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+
+/// The options that a saved state depends on. The others may change on resuming.
+const BINDING_OPTIONS: &[&str] = &[
+    "preset",
+    "factorization",
+    "absolute_value",
+    "memory",
+    "line_search",
+    "update",
+    "s_rule",
+    "lanczos_vectors",
+    "estimate_gradient",
+    "estimate_hessian",
+];
+
+#[derive(Default)]
+pub struct Generations {
+    /// The last one that this handle saved or resumed.
+    last: Generation,
+    /// A distributed rank's files, newest first, until the ranks have agreed on one.
+    loaded: Vec<Verified>,
+}
+
+impl Generations {
+    pub fn on_offer(&self) -> Vec<Generation> {
+        self.loaded.iter().map(|file| file.generation).collect()
+    }
+}
+
+fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
+/// Whether the file at `path` should become the previous generation. One that is not older than the new one
+/// was saved by this rank alone before a kill, and must not push out the generation that all ranks hold.
+fn is_worth_keeping(path: &Path, new: Generation) -> bool {
+    generation_number(path).is_some_and(|number| number < new.number)
+}
+
+fn hash(words: impl Iterator<Item = u64>) -> u32 {
+    let mut hasher = crc32fast::Hasher::new();
+    words.for_each(|word| hasher.update(&word.to_le_bytes()));
+    hasher.finalize()
+}
+
+impl Solver {
+    /// Saves the run, at a [`NewIterate`](crate::Request::NewIterate) or after it has ended.
+    ///
+    /// The file is replaced only once the new one is whole. A distributed rank keeps the generation before
+    /// it in `path` + `.previous`.
+    pub fn save(&mut self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let (path, setup) = (path.as_ref(), self.setup_text());
+        let run = match (&self.phase, &mut self.run) {
+            (Phase::Ended(Status::BadStart, _), _) => {
+                fail!(CallOrder, "a run with a bad start has nothing to save")
+            }
+            (Phase::Paused | Phase::Ended(..), Some(run)) => run,
+            (Phase::Loaded, Some(run)) if self.declared.global_n.is_none() => run,
+            _ => fail!(
+                CallOrder,
+                "a run can be saved only at NEW_ITERATE, which needs report_iterates, or after it has ended"
+            ),
+        };
+        // Renaming over a device or a pipe would destroy it.
+        if path.file_name().is_none() || std::fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
+            return Err(file_error(path, "cannot be written: that is not the name of a regular file"));
+        }
+        let shared = [
+            run.problem.iterations as u64,
+            run.problem.gradient.norm.to_bits(),
+            run.problem.x_norm.to_bits(),
+        ];
+        let last = self.generations.last;
+        let generation =
+            Generation { number: last.number.saturating_add(1), fingerprint: hash(shared.into_iter()) };
+        let (mut counts, mut measure, partial) =
+            (self.ledger.counts, Measure::default(), with_suffix(path, ".partial"));
+        counts.visit(&mut measure);
+        run.visit(&mut measure)?;
+        // A rank whose save fails must still count it, to stay in step with the others.
+        self.generations.last.number = generation.number;
+        let mut write = || {
+            let mut writer = Writer::create(&partial, generation, &setup, measure.0)?;
+            counts.visit(&mut writer);
+            run.visit(&mut writer).map_err(|_| std::io::ErrorKind::OutOfMemory)?;
+            writer.finish()?;
+            if self.declared.global_n.is_some() && is_worth_keeping(path, generation) {
+                std::fs::rename(path, with_suffix(path, ".previous"))?;
+            }
+            std::fs::rename(&partial, path)?;
+            // The rename itself is durable only once the folder is. Not every file system can say so.
+            let folder =
+                path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+            let _ = std::fs::File::open(folder).and_then(|folder| folder.sync_all());
+            Ok(())
+        };
+        write().map_err(|cause: std::io::Error| {
+            let _ = std::fs::remove_file(&partial);
+            file_error(path, format_args!("cannot be written: {cause}; an earlier one is unchanged"))
+        })
+    }
+
+    /// Loads a saved run into a solver set up as the saved one was. The next step goes on from it.
+    /// After an error the solver is unchanged.
+    pub fn load(&mut self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let (path, _environment) = (path.as_ref(), Guard::enter());
+        let open = |path: &Path| {
+            Verified::open(path).and_then(|file| self.check_setup(path, &file.setup).map(|()| file))
+        };
+        if self.declared.global_n.is_none() {
+            let file = open(path)?;
+            let (run, counts) = self.read_run(&file)?;
+            self.reset();
+            self.install(run, counts, file.generation);
+        } else {
+            let loaded = match (open(path), open(&with_suffix(path, ".previous"))) {
+                (Err(error), Err(_)) => return Err(error),
+                // Only a kill between the two renames leaves no file. Damage is reported, not passed over.
+                (Err(error), Ok(_)) if path.exists() => return Err(error),
+                (newest, previous) => newest.into_iter().chain(previous).collect(),
+            };
+            self.reset();
+            (self.run, self.generations.loaded) = (None, loaded);
+        }
+        self.phase = Phase::Loaded;
+        Ok(())
+    }
+
+    /// Reads the loaded generation that the ranks have agreed on.
+    pub(super) fn restore_generation(&mut self, position: usize) -> Result<(), Error> {
+        let file = std::mem::take(&mut self.generations.loaded).swap_remove(position);
+        let (run, counts) = self.read_run(&file)?;
+        self.install(run, counts, file.generation);
+        Ok(())
+    }
+
+    fn read_run(&self, file: &Verified) -> Result<(Box<super::run::Run>, Counts), Error> {
+        let (mut run, mut counts) = (self.new_run()?, Counts::default());
+        file.read(|archive| {
+            counts.visit(archive);
+            Ok(run.visit(archive)?)
+        })?;
+        Ok((run, counts))
+    }
+
+    fn install(&mut self, run: Box<super::run::Run>, counts: Counts, generation: Generation) {
+        (self.ledger.counts, self.gradient_norm, self.generations.last) =
+            (counts, run.problem.gradient.reported, generation);
+        self.space = run.problem.space().clone();
+        self.run = Some(run);
+    }
+
+    /// `name = value` lines for all that the saved state depends on.
+    fn setup_text(&self) -> String {
+        let declared = &self.declared;
+        let pattern = |entries: &[(usize, usize)]| {
+            // Summed, so that the order of the entries does not matter.
+            let sum = entries
+                .iter()
+                .fold(0u32, |sum, &(i, j)| sum.wrapping_add(hash([i as u64, j as u64].into_iter())));
+            format!("sparse, {} entries, pattern {sum:08x}", entries.len())
+        };
+        let hessian = match &declared.hessian {
+            None => "none".into(),
+            Some(HessianFormat::Dense(_)) => "dense".into(),
+            Some(HessianFormat::Sparse(entries, _)) => pattern(entries),
+        };
+        let jacobian = match &declared.least_squares {
+            None => "none".into(),
+            Some((_, JacobianFormat::Dense(_))) => "dense".into(),
+            Some((_, JacobianFormat::Sparse(entries))) => pattern(entries),
+            Some((_, JacobianFormat::Products)) => "products".into(),
+        };
+        let magnitudes = declared
+            .magnitudes
+            .as_ref()
+            .map(|sizes| format!("{:08x}", hash(sizes.iter().map(|size| size.to_bits()))));
+        let lines = [
+            ("method", self.settings.shape.method.text().into()),
+            ("n", declared.n.to_string()),
+            ("global_n", declared.global_n.map_or("none".into(), |n| n.to_string())),
+            ("hessian", hessian),
+            ("hessian_products", declared.hessian_products.to_string()),
+            ("residuals", declared.residual_count().to_string()),
+            ("jacobian", jacobian),
+            ("preconditioner", declared.preconditioner.to_string()),
+            ("typical_magnitudes", magnitudes.unwrap_or("none".into())),
+        ];
+        let options = BINDING_OPTIONS
+            .iter()
+            .filter_map(|name| find(name).ok())
+            .map(|entry| (entry.name, entry.text(&self.settings)));
+        lines.into_iter().chain(options).fold(String::new(), |mut text, (name, value)| {
+            let _ = writeln!(text, "{name} = {value}");
+            text
+        })
+    }
+
+    fn check_setup(&self, path: &Path, saved: &str) -> Result<(), Error> {
+        let own = self.setup_text();
+        match saved.lines().chain([""]).zip(own.lines()).find(|(saved, own)| saved != own) {
+            None => Ok(()),
+            Some((saved, own)) => {
+                let saved = super::options::quoted(saved);
+                Err(file_error(
+                    path,
+                    format_args!("does not match this solver: it was saved with {saved}, and here '{own}'"),
+                ))
+            }
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! The bytes of a checkpoint: a header, a stream of little-endian words, and a checksum.
+//! docs/checkpoints.md describes the format.
+
+use super::handshake::Generation;
+use crate::archive::Archive;
+use crate::error::{Error, ErrorKind};
+use crc32fast::Hasher;
+use std::fs::File;
+use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+const MAGIC: &[u8; 8] = b"ARCLINE\n";
+const VERSION: u32 = 1;
+/// The magic, the version, the generation's two numbers, the setup's length, and the whole file's length.
+const HEADER_BYTES: usize = 32;
+const CHECKSUM_BYTES: u64 = 4;
+const MOST_SETUP_BYTES: u64 = 1 << 16;
+const BLOCK_WORDS: usize = 512;
+
+/// Counts a walk's words, so that the header can be written first.
+#[derive(Default)]
+pub struct Measure(pub u64);
+
+impl Archive for Measure {
+    fn reals(&mut self, values: &mut [f64]) {
+        self.0 += values.len() as u64;
+    }
+
+    fn bounded(&mut self, _: &mut usize, _: usize) {
+        self.0 += 1;
+    }
+}
+
+pub struct Writer {
+    file: BufWriter<File>,
+    checksum: Hasher,
+    outcome: io::Result<()>,
+}
+
+impl Writer {
+    /// Writes the header and the `setup` text, for a state of so many words.
+    pub fn create(path: &Path, generation: Generation, setup: &str, words: u64) -> io::Result<Self> {
+        let mut writer = Self {
+            file: BufWriter::with_capacity(1 << 18, File::create(path)?),
+            checksum: Hasher::new(),
+            outcome: Ok(()),
+        };
+        writer.put(MAGIC);
+        for number in [VERSION, generation.number, generation.fingerprint, setup.len() as u32] {
+            writer.put(&number.to_le_bytes());
+        }
+        writer.put(&((HEADER_BYTES + setup.len()) as u64 + 8 * words + CHECKSUM_BYTES).to_le_bytes());
+        writer.put(setup.as_bytes());
+        Ok(writer)
+    }
+
+    fn put(&mut self, bytes: &[u8]) {
+        if self.outcome.is_ok() {
+            self.checksum.update(bytes);
+            self.outcome = self.file.write_all(bytes);
+        }
+    }
+
+    /// Adds the checksum, and waits until all is on the disk.
+    pub fn finish(mut self) -> io::Result<()> {
+        self.put(&self.checksum.clone().finalize().to_le_bytes());
+        self.outcome?;
+        self.file.flush()?;
+        self.file.get_ref().sync_all()
+    }
+}
+
+impl Archive for Writer {
+    fn reals(&mut self, values: &mut [f64]) {
+        let mut block = [[0; 8]; BLOCK_WORDS];
+        for values in values.chunks(BLOCK_WORDS) {
+            block.iter_mut().zip(values).for_each(|(bytes, value)| *bytes = value.to_le_bytes());
+            self.put(block[..values.len()].as_flattened());
+        }
+    }
+
+    fn bounded(&mut self, value: &mut usize, _: usize) {
+        self.put(&(*value as u64).to_le_bytes());
+    }
+}
+
+/// A file whose length and checksum have been verified.
+pub struct Verified {
+    file: File,
+    path: PathBuf,
+    pub generation: Generation,
+    pub setup: String,
+    state_bytes: u64,
+}
+
+pub fn file_error(path: &Path, fault: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::File, format!("the checkpoint {} {fault}", path.display()))
+}
+
+/// The generation that a file's header claims.
+pub fn generation_number(path: &Path) -> Option<u32> {
+    let mut header = [[0; 4]; 4];
+    File::open(path).and_then(|mut file| file.read_exact(header.as_flattened_mut())).ok()?;
+    Some(u32::from_le_bytes(header[3]))
+}
+
+impl Verified {
+    pub fn open(path: &Path) -> Result<Self, Error> {
+        let unreadable = |cause: io::Error| file_error(path, format_args!("cannot be read: {cause}"));
+        let metadata = std::fs::metadata(path).map_err(unreadable)?;
+        if !metadata.is_file() {
+            return Err(file_error(path, "cannot be read: it is not a regular file"));
+        }
+        let (mut file, mut header) = (File::open(path).map_err(unreadable)?, Vec::new());
+        (&mut file).take(HEADER_BYTES as u64).read_to_end(&mut header).map_err(unreadable)?;
+        if !MAGIC.starts_with(&header[..header.len().min(MAGIC.len())]) {
+            return Err(file_error(path, "is not an Arcline checkpoint, or its start is corrupt"));
+        }
+        if header.len() < HEADER_BYTES {
+            return Err(file_error(path, format_args!("is truncated: it has only {} bytes", header.len())));
+        }
+        let number = |k: usize| u32::from_le_bytes(header.as_chunks().0[k]);
+        let (version, setup_bytes, length) =
+            (number(2), u64::from(number(5)), u64::from_le_bytes(header.as_chunks().0[3]));
+        if version > VERSION {
+            return Err(file_error(
+                path,
+                format_args!(
+                    "has format version {version}, newer than this library's {VERSION}: use a newer Arcline"
+                ),
+            ));
+        }
+        if metadata.len() < length {
+            return Err(file_error(
+                path,
+                format_args!("is truncated: it has {} of its {length} bytes", metadata.len()),
+            ));
+        }
+        let state_bytes = length.checked_sub(HEADER_BYTES as u64 + setup_bytes + CHECKSUM_BYTES);
+        let is_plausible = version == VERSION && metadata.len() == length && setup_bytes <= MOST_SETUP_BYTES;
+        let Some(state_bytes) = state_bytes.filter(|_| is_plausible) else {
+            return Err(file_error(path, "is corrupt: its header does not fit its length"));
+        };
+        let (mut checksum, mut setup, mut block, mut stored) =
+            (Hasher::new(), vec![0; setup_bytes as usize], vec![0; 1 << 18], [0; 4]);
+        file.read_exact(&mut setup).map_err(unreadable)?;
+        checksum.update(&header);
+        checksum.update(&setup);
+        for start in (0..state_bytes).step_by(block.len()) {
+            let block = &mut block[..(state_bytes - start).min(1 << 18) as usize];
+            file.read_exact(block).map_err(unreadable)?;
+            checksum.update(block);
+        }
+        file.read_exact(&mut stored).map_err(unreadable)?;
+        if checksum.finalize() != u32::from_le_bytes(stored) {
+            return Err(file_error(path, "is corrupt: its checksum does not match"));
+        }
+        let setup = String::from_utf8(setup)
+            .map_err(|_| file_error(path, "is corrupt: its description is not text"))?;
+        Ok(Self {
+            file,
+            path: path.into(),
+            generation: Generation { number: number(3), fingerprint: number(4) },
+            setup,
+            state_bytes,
+        })
+    }
+
+    /// Streams the state into `walk`.
+    pub fn read(&self, walk: impl FnOnce(&mut dyn Archive) -> Result<(), Error>) -> Result<(), Error> {
+        let mut file = &self.file;
+        let is_sound = file.seek(SeekFrom::Start((HEADER_BYTES + self.setup.len()) as u64)).is_ok();
+        let mut reader =
+            Reader { file: BufReader::with_capacity(1 << 18, file).take(self.state_bytes), is_sound };
+        walk(&mut reader)?;
+        if reader.is_sound && reader.file.limit() == 0 {
+            Ok(())
+        } else {
+            Err(file_error(&self.path, "is corrupt: its contents do not fit its description"))
+        }
+    }
+}
+
+struct Reader<'a> {
+    file: io::Take<BufReader<&'a File>>,
+    is_sound: bool,
+}
+
+impl Archive for Reader<'_> {
+    fn reals(&mut self, values: &mut [f64]) {
+        let mut block = [[0; 8]; BLOCK_WORDS];
+        for values in values.chunks_mut(BLOCK_WORDS) {
+            self.is_sound =
+                self.is_sound && self.file.read_exact(block[..values.len()].as_flattened_mut()).is_ok();
+            values.iter_mut().zip(&block).for_each(|(value, bytes)| *value = f64::from_le_bytes(*bytes));
+        }
+    }
+
+    fn bounded(&mut self, value: &mut usize, most: usize) {
+        let mut bytes = [0; 8];
+        self.is_sound = self.is_sound
+            && self.file.read_exact(&mut bytes).is_ok()
+            && u64::from_le_bytes(bytes) <= most as u64;
+        *value = if self.is_sound { u64::from_le_bytes(bytes) as usize } else { 0 };
+    }
+}

@@ -1,0 +1,84 @@
+//! Polls one job at a time, in a box that is reused. No runtime and no thread is involved.
+
+use super::handshake::{self, Offer};
+use super::run::{Event, Run};
+use crate::oracle::Outcome;
+use crate::oracle::channel::Channel;
+use std::pin::Pin;
+use std::task::{Context, Poll, Waker};
+
+pub enum Job {
+    /// Distributed ranks agree on how to begin.
+    Handshake(Box<(Channel, Offer)>),
+    Advance(Box<Run>),
+    /// Applies the inverse Hessian estimate to the workspace's step.
+    ApplyInverse(Box<Run>),
+}
+
+pub enum Finished {
+    Handshake(Outcome<Option<usize>>),
+    Advance(Box<Run>, Outcome<Event>),
+    ApplyInverse(Box<Run>, Outcome<bool>),
+}
+
+async fn work(job: Job) -> Finished {
+    match job {
+        Job::Handshake(mut start) => Finished::Handshake(handshake::agree(&mut start.0, &start.1).await),
+        Job::Advance(mut run) => {
+            let event = run.advance().await;
+            Finished::Advance(run, event)
+        }
+        Job::ApplyInverse(mut run) => {
+            let has_estimate =
+                run.method.apply_inverse_hessian(&mut run.problem, &mut run.workspace.step).await;
+            Finished::ApplyInverse(run, has_estimate)
+        }
+    }
+}
+
+/// Hides the future's type, which has no name.
+trait Slot: Send {
+    fn arm(&mut self, job: Job);
+    fn poll(&mut self) -> Poll<Finished>;
+}
+
+struct Boxed<F, W> {
+    future: Pin<Box<F>>,
+    work: W,
+}
+
+impl<F: Future<Output = Finished> + Send, W: Fn(Job) -> F + Send> Slot for Boxed<F, W> {
+    fn arm(&mut self, job: Job) {
+        self.future.set((self.work)(job));
+    }
+
+    fn poll(&mut self) -> Poll<Finished> {
+        self.future.as_mut().poll(&mut Context::from_waker(Waker::noop()))
+    }
+}
+
+#[derive(Default)]
+pub struct Engine {
+    slot: Option<Box<dyn Slot>>,
+    is_shaking_hands: bool,
+}
+
+impl Engine {
+    pub fn is_shaking_hands(&self) -> bool {
+        self.is_shaking_hands
+    }
+
+    pub fn arm(&mut self, job: Job) {
+        self.is_shaking_hands = matches!(job, Job::Handshake(_));
+        match &mut self.slot {
+            Some(slot) => slot.arm(job),
+            None => self.slot = Some(Box::new(Boxed { future: Box::pin(work(job)), work })),
+        }
+    }
+
+    /// Runs until the job makes a request or is finished.
+    #[inline]
+    pub fn poll(&mut self) -> Poll<Finished> {
+        self.slot.as_mut().expect("a job is armed before it is polled").poll()
+    }
+}

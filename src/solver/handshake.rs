@@ -1,0 +1,69 @@
+//! The first reductions of a distributed run: every rank goes on from the same place, or every rank fails.
+
+use crate::error::{Error, fail};
+use crate::oracle::channel::Channel;
+use crate::oracle::{Halt, Outcome};
+
+/// One save across all ranks.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Generation {
+    /// Saves so far, from 1.
+    pub number: u32,
+    /// A hash of values that all ranks share, which tells two runs' saves apart.
+    pub fingerprint: u32,
+}
+
+/// What this rank brings.
+pub struct Offer {
+    pub failure: Option<Error>,
+    /// The loaded generations, newest first. Empty for a fresh start.
+    pub generations: Vec<Generation>,
+    pub n: usize,
+    pub global_n: usize,
+}
+
+/// Returns the position in the offer of the newest generation that all ranks hold, or None for a fresh start.
+pub async fn agree(channel: &mut Channel, offer: &Offer) -> Outcome<Option<usize>> {
+    let indicator = |condition: bool| f64::from(u8::from(condition));
+    let news = [
+        indicator(offer.failure.is_some()),
+        indicator(offer.generations.is_empty()),
+        indicator(!offer.generations.is_empty()),
+    ];
+    let [failed, fresh, loaded, total] = channel.sum([news[0], news[1], news[2], offer.n as f64]).await?;
+    if let Some(error) = &offer.failure {
+        return Err(Halt::from(error.clone()));
+    }
+    if failed != 0.0 {
+        fail!(Argument, "another rank could not begin its run: see its message");
+    }
+    if channel.sum([indicator(total != offer.global_n as f64)]).await? != [0.0] {
+        fail!(
+            Argument,
+            "the ranks hold {total} variables in all, which is not the global_n on every rank (here {})",
+            offer.global_n
+        );
+    }
+    if loaded == 0.0 {
+        return Ok(None);
+    }
+    // A rank holds two generations at most, so two rounds settle it.
+    let mut below = f64::INFINITY;
+    for _ in 0..if fresh == 0.0 { 2 } else { 0 } {
+        let numbers = || offer.generations.iter().map(|generation| f64::from(generation.number));
+        let newest = numbers().filter(|&number| number < below).fold(0.0, f64::max);
+        below = -channel.max([-newest]).await?[0];
+        let position = numbers().position(|number| number == below);
+        let fingerprint =
+            position.map_or(-1.0, |position| f64::from(offer.generations[position].fingerprint));
+        let [highest, lowest] = channel.max([fingerprint, -fingerprint]).await?;
+        if highest >= 0.0 && highest == -lowest {
+            return Ok(position);
+        }
+    }
+    let held: Vec<_> = offer.generations.iter().map(|generation| generation.number).collect();
+    fail!(
+        File,
+        "the ranks' checkpoints have no generation in common (this rank holds {held:?}): some are missing, or from another run"
+    )
+}

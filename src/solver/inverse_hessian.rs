@@ -1,0 +1,63 @@
+//! Applies a finished run's quasi-Newton estimate of the inverse Hessian, as error bars need.
+
+use super::engine::{Finished, Job};
+use super::{Phase, Solver};
+use crate::codes::Request;
+use crate::error::{Error, fail};
+use crate::linalg::environment::Guard;
+use crate::linalg::space::all_finite;
+use std::task::Poll;
+
+impl Solver {
+    /// Sets `result` to H·`v`, where H estimates the inverse Hessian, after a quasi-Newton run has ended.
+    ///
+    /// With a preconditioner or distributed vectors it may return a request. Answer that through
+    /// [`input_output`](Self::input_output), and call again.
+    pub fn apply_inverse_hessian(&mut self, v: &[f64], result: &mut [f64]) -> Result<Option<Request>, Error> {
+        let (_environment, n) = (Guard::enter(), self.declared.n);
+        if v.len() != n || result.len() != n {
+            fail!(
+                Argument,
+                "the vectors have {} and {} entries, but the solver was made for {n}",
+                v.len(),
+                result.len()
+            );
+        }
+        match (&self.phase, self.interrupted) {
+            (&Phase::Ended(status, limits), _) => {
+                let mut run = self.run.take().expect("a run that has ended is kept");
+                run.workspace.step.copy_from_slice(v);
+                run.problem.evaluator.stretch(&mut run.workspace.step, 1.0);
+                self.engine.arm(Job::ApplyInverse(run));
+                self.interrupted = Some((status, limits));
+            }
+            (Phase::Waiting, Some(_)) => {
+                self.mailbox.put(self.pending.take().expect("a request is pending while the solver waits"))
+            }
+            _ => fail!(CallOrder, "the inverse Hessian estimate can be applied only after a run has ended"),
+        }
+        self.phase = Phase::Busy;
+        let Poll::Ready(Finished::ApplyInverse(run, outcome)) = self.engine.poll() else {
+            let request = self.pending.insert(self.mailbox.take()).request;
+            self.ledger.count_other(request);
+            self.phase = Phase::Waiting;
+            return Ok(Some(request));
+        };
+        if let Some((status, limits)) = self.interrupted.take() {
+            self.phase = Phase::Ended(status, limits);
+        }
+        let run = self.run.insert(run);
+        if !matches!(outcome, Ok(true)) {
+            fail!(
+                CallOrder,
+                "this run gathered no estimate of the inverse Hessian: lbfgs, multipoint and ldl-tr do, once they have taken a step"
+            );
+        }
+        if !all_finite(&run.workspace.step) {
+            fail!(Argument, "the product is not finite: look at the vector and the preconditioner");
+        }
+        result.copy_from_slice(&run.workspace.step);
+        run.problem.evaluator.stretch(result, run.problem.evaluator.f_scale);
+        Ok(None)
+    }
+}

@@ -1,0 +1,212 @@
+//! The safe Rust face: `step`, options, stopping, reports and checkpoints.
+
+mod checkpoint;
+mod checkpoint_file;
+mod declare;
+mod engine;
+mod handshake;
+mod inverse_hessian;
+mod minimize;
+mod option_file;
+mod options;
+mod report;
+mod results;
+mod run;
+mod setup;
+mod stepping;
+mod wording;
+
+pub use minimize::{Minimum, minimize};
+
+use crate::codes::Status;
+use crate::error::{Error, fail};
+use crate::linalg::memory::{Shortage, ensure_available};
+use crate::linalg::space::Space;
+use crate::oracle::channel::{Mailbox, Parcel, Reply};
+use crate::oracle::declaration::Declaration;
+use crate::oracle::ledger::Ledger;
+use crate::settings::{Limits, MethodName, Settings};
+use std::sync::OnceLock;
+
+/// Where a solver is between two steps.
+enum Phase {
+    /// No run has begun.
+    Ready,
+    /// A checkpoint has been loaded, and the next step goes on from it.
+    Loaded,
+    /// A request is out.
+    Waiting,
+    /// At a reported iterate.
+    Paused,
+    /// With the limits that were in force.
+    Ended(Status, Limits),
+    Failed(Error),
+    /// Inside a step. Seen from outside only after a panic.
+    Busy,
+}
+
+/// A minimization by reverse communication: each [`step`](Self::step) says what to evaluate next.
+///
+/// ```
+/// use arcline::{Request, Solver, Status, Step};
+///
+/// let mut solver = Solver::new(1, "auto")?;
+/// let (mut x, mut f, mut g) = ([0.0], 0.0, [0.0]);
+/// while let Step::Request(request) = solver.step(&mut x, &mut f, &mut g)? {
+///     match request {
+///         Request::EvalF => f = (x[0] - 3.0) * (x[0] - 3.0),
+///         _ => g[0] = 2.0 * (x[0] - 3.0),
+///     }
+/// }
+/// assert_eq!(solver.step(&mut x, &mut f, &mut g)?, Step::Done(Status::Converged));
+/// assert!((x[0] - 3.0).abs() < 1e-5);
+/// # Ok::<(), arcline::Error>(())
+/// ```
+pub struct Solver {
+    settings: Settings,
+    declared: Declaration,
+    phase: Phase,
+    ledger: Ledger,
+    mailbox: Mailbox,
+    engine: engine::Engine,
+    /// The run, unless the engine has it.
+    run: Option<Box<run::Run>>,
+    /// The run's threads, for copying to and from the caller.
+    space: Space,
+    pending: Option<Parcel>,
+    /// The ending that an inverse-Hessian product under way returns to.
+    interrupted: Option<(Status, Limits)>,
+    generations: checkpoint::Generations,
+    report: report::Report,
+    gradient_norm: f64,
+    /// Worded on demand, since most tiny solves never read it.
+    message: OnceLock<String>,
+}
+
+impl Solver {
+    /// A solver for `n` variables. The empty method name means `auto`.
+    pub fn new(n: usize, method: &str) -> Result<Self, Error> {
+        let method = match method.trim() {
+            "" => MethodName::Auto,
+            name => match options::choose("method", name, MethodName::NAMES) {
+                Ok(index) => MethodName::ALL[index],
+                Err(error) => fail!(Argument, "{error}"),
+            },
+        };
+        // The vectors of the leanest method. A size that is hopeless fails here, and not at the first step.
+        ensure_available(n as f64).map_err(|_| Shortage { bytes: 40.0 * n as f64 })?;
+        Ok(Self {
+            settings: Settings::new(method),
+            declared: Declaration { n, ..Declaration::default() },
+            phase: Phase::Ready,
+            ledger: Ledger::default(),
+            mailbox: Mailbox::default(),
+            engine: engine::Engine::default(),
+            run: None,
+            space: Space::default(),
+            pending: None,
+            interrupted: None,
+            generations: checkpoint::Generations::default(),
+            report: report::Report::default(),
+            gradient_norm: f64::NAN,
+            message: OnceLock::new(),
+        })
+    }
+
+    /// The pending request's operand, or nothing.
+    pub fn input(&self) -> &[f64] {
+        self.pending.as_ref().map_or(&[], |parcel| &parcel.input)
+    }
+
+    /// Where the pending request's answer goes, or nothing if it goes to `f` or `g`.
+    pub fn output(&mut self) -> &mut [f64] {
+        self.input_output().1
+    }
+
+    /// The operand and the place for the answer, together.
+    pub fn input_output(&mut self) -> (&[f64], &mut [f64]) {
+        match &mut self.pending {
+            Some(parcel) if !stepping::goes_to_g(parcel.request) => (&parcel.input, &mut parcel.output),
+            _ => (&[], &mut []),
+        }
+    }
+
+    /// Says that the pending request cannot be evaluated. Answering NaN or infinity means the same.
+    pub fn reject(&mut self) -> Result<(), Error> {
+        match &mut self.pending {
+            Some(parcel) if parcel.request.is_reduction() => {
+                fail!(CallOrder, "a reduction cannot be rejected: every rank must take part")
+            }
+            Some(parcel) => parcel.reply = Reply::Rejected,
+            None => fail!(CallOrder, "there is no evaluation request to reject"),
+        }
+        Ok(())
+    }
+
+    /// Makes the next step end the run, discarding the pending reply. Distributed ranks go on answering
+    /// until they have agreed to end.
+    pub fn stop(&mut self) {
+        self.ledger.stop_asked = !matches!(self.phase, Phase::Ended(..) | Phase::Failed(_));
+    }
+
+    /// Prepares to solve again, keeping the options, the declarations and the memory.
+    pub fn reset(&mut self) {
+        if matches!(self.phase, Phase::Waiting) {
+            self.abandon_request();
+        } else if matches!(self.phase, Phase::Busy) {
+            (self.engine, self.run, self.pending) = (engine::Engine::default(), None, None);
+        }
+        (self.phase, self.ledger, self.gradient_norm, self.interrupted) =
+            (Phase::Ready, Ledger::default(), f64::NAN, None);
+        (self.generations, self.message) = (checkpoint::Generations::default(), OnceLock::new());
+        self.report.reset();
+    }
+
+    /// Why the run ended, with the figures that matter and what to try next.
+    pub fn message(&self) -> &str {
+        match (&self.phase, &self.run) {
+            (Phase::Ended(status, limits), Some(run)) => self.message.get_or_init(|| {
+                wording::ending(*status, run, limits, &self.ledger.counts)
+                    + self.report.history_failure.as_deref().unwrap_or_default()
+            }),
+            (Phase::Failed(error), _) => self.message.get_or_init(|| error.to_string()),
+            (Phase::Ready, _) => "no run has begun",
+            _ => "the run has not ended",
+        }
+    }
+
+    /// Sends the lines that `print_level` asks for to `printer`, in place of standard output.
+    pub fn set_printer(&mut self, printer: impl FnMut(&str) + Send + 'static) {
+        self.report.printer = Some(Box::new(printer));
+    }
+
+    pub(crate) fn dimension(&self) -> usize {
+        self.declared.n
+    }
+
+    pub(crate) fn take_printed(&mut self) -> String {
+        std::mem::take(&mut self.report.lines)
+    }
+
+    /// Readies the solver for a change to the shape of a run, or explains why it is too late.
+    fn reshape(&mut self, what: &str) -> Result<(), Error> {
+        match self.phase {
+            Phase::Ready => {}
+            Phase::Failed(_) => self.reset(),
+            _ => fail!(CallOrder, "{what} cannot change once a run has begun: reset the solver first"),
+        }
+        (self.run, self.space) = (None, Space::default());
+        Ok(())
+    }
+}
+
+impl std::fmt::Debug for Solver {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let method = self.settings.shape.method.text();
+        formatter
+            .debug_struct("Solver")
+            .field("n", &self.declared.n)
+            .field("method", &method)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,173 @@
+//! The iteration table, the closing summary, and the history file.
+
+use crate::error::{Error, ErrorKind};
+use crate::oracle::Problem;
+use crate::oracle::ledger::Ledger;
+use crate::settings::Settings;
+use std::fmt::Write as _;
+use std::fs::File;
+use std::io::Write as _;
+use std::time::Instant;
+
+const HISTORY_HEADER: &str =
+    "iteration,f,gradient_norm,step,f_evaluations,g_evaluations,hessian_evaluations,hessian_products,seconds";
+
+type Printer = Box<dyn FnMut(&str) + Send>;
+
+#[derive(Default)]
+pub struct Report {
+    /// Lines not yet delivered. They wait until the caller's floating-point environment is back.
+    pub lines: String,
+    pub printer: Option<Printer>,
+    has_heading: bool,
+    history: Option<File>,
+    /// Why the history file could not be written. The run is worth more than its log, so it goes on.
+    pub history_failure: Option<String>,
+    row: String,
+    entered: Option<Instant>,
+    own_seconds: f64,
+}
+
+/// `value` as C's `%.{digits}e` writes it, so that columns line up.
+fn scientific(value: f64, digits: usize) -> String {
+    let text = format!("{value:.digits$e}");
+    match text
+        .split_once('e')
+        .and_then(|(mantissa, exponent)| Some((mantissa, exponent.parse::<i32>().ok()?)))
+    {
+        Some((mantissa, exponent)) => format!("{mantissa}e{exponent:+03}"),
+        None => text,
+    }
+}
+
+impl Report {
+    /// Starts timing the solver's own work, if a summary will show it.
+    #[inline]
+    pub fn enter(&mut self, settings: &Settings) {
+        if settings.print_level > 0 {
+            self.entered.get_or_insert_with(Instant::now);
+        }
+    }
+
+    #[inline]
+    pub fn leave(&mut self) {
+        if let Some(entered) = self.entered.take() {
+            self.own_seconds += entered.elapsed().as_secs_f64();
+        }
+    }
+
+    /// A resumed run adds to its history, and a new one replaces it.
+    pub fn open_history(&mut self, path: &str, is_resumed: bool) -> Result<(), Error> {
+        if path.is_empty() {
+            return Ok(());
+        }
+        let open = || {
+            let mut file = File::options()
+                .create(true)
+                .write(true)
+                .append(is_resumed)
+                .truncate(!is_resumed)
+                .open(path)?;
+            if file.metadata()?.len() == 0 {
+                writeln!(file, "{HISTORY_HEADER}")?;
+            }
+            Ok(file)
+        };
+        let cannot = |cause: std::io::Error| {
+            Error::new(ErrorKind::File, format!("cannot write the history file {path}: {cause}"))
+        };
+        self.history = Some(open().map_err(cannot)?);
+        Ok(())
+    }
+
+    /// Forgets the run, and keeps the printer.
+    pub fn reset(&mut self) {
+        *self = Self { printer: self.printer.take(), ..Self::default() };
+    }
+
+    /// Notes the accepted point.
+    #[inline]
+    pub fn record(&mut self, settings: &Settings, problem: &Problem, ledger: &Ledger) {
+        if settings.print_level >= 2 || self.history.is_some() {
+            self.write_row(settings, problem, ledger);
+        }
+    }
+
+    fn write_row(&mut self, settings: &Settings, problem: &Problem, ledger: &Ledger) {
+        let (f, gradient, step) =
+            (problem.current.f / problem.evaluator.f_scale, problem.gradient.reported, problem.last_step);
+        let counts = &ledger.counts;
+        let (iteration, fs, gs) = (counts.iterations, counts.f_evaluations, counts.g_evaluations);
+        let (hessians, products) =
+            (counts.hessian_evaluations, counts.hessian_products + counts.jacobian_products);
+        if settings.print_level >= 2 {
+            let mut line = |[a, b, c, d, e, f, g, h]: [&dyn std::fmt::Display; 8]| {
+                let _ = writeln!(self.lines, "{a:>9} {b:>18} {c:>10} {d:>10} {e:>8} {f:>8} {g:>8} {h:>9}");
+            };
+            if !std::mem::replace(&mut self.has_heading, true) {
+                line([&"iteration", &"f", &"|g|", &"step", &"f evals", &"g evals", &"Hessians", &"products"]);
+            }
+            line([
+                &iteration,
+                &scientific(f, 10),
+                &scientific(gradient, 2),
+                &scientific(step, 2),
+                &fs,
+                &gs,
+                &hessians,
+                &products,
+            ]);
+        }
+        if let Some(file) = &mut self.history {
+            // One write for each row, so that a killed run leaves whole rows.
+            self.row.clear();
+            let (products, seconds) = (counts.hessian_products, ledger.seconds());
+            let _ = writeln!(
+                self.row,
+                "{iteration},{f:e},{gradient:e},{step:e},{fs},{gs},{hessians},{products},{seconds:.6}"
+            );
+            if let Err(cause) = file.write_all(self.row.as_bytes()) {
+                (self.history, self.history_failure) =
+                    (None, Some(format!(". The history file is incomplete: {cause}")));
+            }
+        }
+    }
+
+    pub fn summarize(&mut self, message: &str, ledger: &Ledger) {
+        let counts = &ledger.counts;
+        let _ = writeln!(self.lines, "Arcline: {message}");
+        let rows = [
+            ("iterations", counts.iterations),
+            ("evaluations of f", counts.f_evaluations),
+            ("evaluations of g", counts.g_evaluations),
+            ("Hessians", counts.hessian_evaluations),
+            ("Hessian products", counts.hessian_products),
+            ("Jacobian products", counts.jacobian_products),
+            ("preconditioner applications", counts.preconditioner_applications),
+            ("factorizations", counts.factorizations),
+            ("reductions", counts.reductions),
+        ];
+        for (_, (name, count)) in
+            rows.into_iter().enumerate().filter(|&(position, (_, count))| position < 3 || count > 0)
+        {
+            let _ = writeln!(self.lines, "  {name:28}{count:>12}");
+        }
+        for (name, seconds) in
+            [("solver", self.own_seconds), ("caller", (ledger.seconds() - self.own_seconds).max(0.0))]
+        {
+            let _ = writeln!(self.lines, "  seconds in the {name:13}{seconds:>12.6}");
+        }
+    }
+
+    /// Delivers the waiting lines to the Rust caller's printer, or to standard output.
+    #[inline]
+    pub fn print(&mut self) {
+        for line in self.lines.lines() {
+            match &mut self.printer {
+                Some(printer) => printer(line),
+                None => _ = writeln!(std::io::stdout(), "{line}"),
+            }
+        }
+        self.lines.clear();
+    }
+}

@@ -1,0 +1,75 @@
+//! Reading results and options by name.
+
+use super::Solver;
+use super::options::{TABLE, Value, nearest, quoted, same_name};
+use crate::error::{Error, fail};
+
+fn count(count: usize) -> Value {
+    Value::Integer(count as i64)
+}
+
+type Reader = fn(&Solver) -> Value;
+
+const RESULTS: &[(&str, Reader)] = &[
+    ("iterations", |solver| count(solver.ledger.counts.iterations)),
+    ("f_evaluations", |solver| count(solver.ledger.counts.f_evaluations)),
+    ("g_evaluations", |solver| count(solver.ledger.counts.g_evaluations)),
+    ("hessian_evaluations", |solver| count(solver.ledger.counts.hessian_evaluations)),
+    ("hessian_products", |solver| count(solver.ledger.counts.hessian_products)),
+    ("jacobian_products", |solver| count(solver.ledger.counts.jacobian_products)),
+    ("preconditioner_applications", |solver| count(solver.ledger.counts.preconditioner_applications)),
+    ("reductions", |solver| count(solver.ledger.counts.reductions)),
+    ("factorizations", |solver| count(solver.ledger.counts.factorizations)),
+    ("gradient_norm", |solver| Value::Real(solver.gradient_norm)),
+    ("new_point", |solver| count(usize::from(solver.ledger.new_point))),
+    ("method_used", |solver| Value::Text(solver.method_used())),
+];
+
+pub fn is_result(name: &str) -> bool {
+    RESULTS.iter().any(|(result, _)| same_name(name, result))
+}
+
+impl Solver {
+    fn get(&self, name: &str) -> Result<Value, Error> {
+        if let Some((_, read)) = RESULTS.iter().find(|(result, _)| same_name(name, result)) {
+            return Ok(read(self));
+        }
+        if let Some(entry) = TABLE.iter().find(|entry| same_name(name, entry.name)) {
+            return Ok(entry.get(&self.settings));
+        }
+        let names = RESULTS.iter().map(|&(result, _)| result).chain(TABLE.iter().map(|entry| entry.name));
+        fail!(Option, "unknown option or result {}: did you mean {}?", quoted(name), nearest(name, names))
+    }
+
+    /// A numeric option or result.
+    pub fn get_real(&self, name: &str) -> Result<f64, Error> {
+        match self.get(name)? {
+            Value::Real(value) => Ok(value),
+            Value::Integer(value) => Ok(value as f64),
+            Value::Text(_) => fail!(Option, "{} is text, not a number: read it as a string", quoted(name)),
+        }
+    }
+
+    /// An integer option or result, or a switch as 0 or 1.
+    pub fn get_integer(&self, name: &str) -> Result<i64, Error> {
+        match self.get(name)? {
+            Value::Integer(value) => Ok(value),
+            Value::Real(_) => fail!(Option, "{} is not an integer: read it as a real", quoted(name)),
+            Value::Text(_) => fail!(Option, "{} is text, not a number: read it as a string", quoted(name)),
+        }
+    }
+
+    /// Any option or result as text.
+    pub fn get_string(&self, name: &str) -> Result<String, Error> {
+        match TABLE.iter().find(|entry| same_name(name, entry.name)) {
+            Some(entry) => Ok(entry.text(&self.settings)),
+            None => self.get(name).map(|value| value.to_string()),
+        }
+    }
+
+    /// What the run has used. While a request is out, only the method's name is known.
+    pub(super) fn method_used(&self) -> String {
+        let name = self.settings.shape.method;
+        self.run.as_ref().map_or_else(|| name.text().into(), |run| run.method.describe(name, &run.workspace))
+    }
+}

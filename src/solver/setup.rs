@@ -1,0 +1,110 @@
+//! Checks that the options and declarations go together, and reserves a run's memory.
+
+use super::Solver;
+use super::run::Run;
+use crate::error::{Error, fail};
+use crate::linalg::memory::{Shortage, ensure_available};
+use crate::linalg::space::Space;
+use crate::methods::{Method, Workspace};
+use crate::oracle::Problem;
+use crate::oracle::channel::Channel;
+use crate::oracle::declaration::{Declaration, HessianFormat, JacobianFormat};
+use crate::settings::{Factorization, MethodName, Shape};
+
+impl Solver {
+    pub(super) fn new_run(&self) -> Result<Box<Run>, Error> {
+        let (declared, shape) = (&self.declared, &self.settings.shape);
+        check_combination(declared, shape)?;
+        let space = Space::with_threads(shape.threads as usize)?;
+        self.reserve(space).map_err(|shortage| too_large(declared, shape, shortage))
+    }
+
+    fn reserve(&self, space: Space) -> Result<Box<Run>, Shortage> {
+        let (declared, shape) = (&self.declared, &self.settings.shape);
+        ensure_available(words_to_begin(declared, shape))?;
+        let channel = Channel::new(self.mailbox.clone(), declared.global_n.is_some());
+        let problem = Problem::new(channel, space, declared, &self.settings)?;
+        let mut workspace = Workspace::new(declared, shape)?;
+        let method = Method::new(&problem, &mut workspace, declared, shape)?;
+        if self.settings.limits.second_order {
+            workspace.with(true).0.reserve(&problem)?;
+        }
+        let has_hessian_values = declared.hessian.is_some() && !shape.estimate_hessian;
+        Ok(Box::new(Run { problem, method, workspace, shape: *shape, has_hessian_values, is_checked: false }))
+    }
+}
+
+/// Two points with their gradients, and a step.
+const LEAST_VECTORS: f64 = 5.0;
+
+/// The words that are known to be needed, so that a hopeless run fails before it fills any.
+fn words_to_begin(declared: &Declaration, shape: &Shape) -> f64 {
+    let (n, m) = (declared.n as f64, declared.residual_count() as f64);
+    let jacobians =
+        if matches!(declared.least_squares, Some((_, JacobianFormat::Dense(_)))) { 3.0 * m * n } else { 0.0 };
+    let own = match shape.method {
+        MethodName::Lbfgs | MethodName::Multipoint => 2.0 * shape.memory as f64 * n,
+        MethodName::LdlTr => 0.5 * n * n,
+        _ => 0.0,
+    };
+    LEAST_VECTORS * n + 2.0 * m + jacobians + own
+}
+
+fn too_large(declared: &Declaration, shape: &Shape, shortage: Shortage) -> Error {
+    let (n, name) = (declared.n as f64, shape.method.text());
+    let needed = shortage.bytes.max(8.0 * words_to_begin(declared, shape));
+    let lbfgs_words = |memory: f64| (LEAST_VECTORS + 2.0 * memory) * n;
+    let fitting =
+        [10.0, 5.0, 3.0, 1.0, 0.0].into_iter().find(|&memory| ensure_available(lbfgs_words(memory)).is_ok());
+    let advice = match fitting {
+        _ if matches!(declared.least_squares, Some((_, JacobianFormat::Dense(_)))) => {
+            "Jacobian products need no matrix".into()
+        }
+        Some(memory) => {
+            format!("lbfgs with memory = {memory} would fit, in {:.0} bytes", 8.0 * lbfgs_words(memory))
+        }
+        None => format!(
+            "no method fits: lbfgs with memory = 0 needs {:.0} bytes, which more ranks would share",
+            8.0 * lbfgs_words(0.0)
+        ),
+    };
+    Error::new(
+        crate::ErrorKind::Memory,
+        format!("not enough memory for {name} with n = {n}: {needed:.0} bytes are needed; {advice}"),
+    )
+}
+
+fn check_combination(declared: &Declaration, shape: &Shape) -> Result<(), Error> {
+    let factorization = Factorization::NAMES[shape.factorization as usize];
+    if shape.absolute_value && matches!(shape.factorization, Factorization::None | Factorization::Cholesky) {
+        fail!(Option, "absolute_value needs factorization = ldl or spectral, not {factorization}");
+    }
+    if shape.estimate_hessian && !matches!(declared.hessian, Some(HessianFormat::Sparse(..))) {
+        fail!(Option, "estimate_hessian needs a sparsity pattern: declare a sparse Hessian");
+    }
+    if shape.estimate_gradient && declared.least_squares.is_some() {
+        fail!(
+            Option,
+            "estimate_gradient does not apply to least squares, whose gradient comes from the Jacobian"
+        );
+    }
+    if declared.global_n.is_none() {
+        return Ok(());
+    }
+    if shape.method == MethodName::LdlTr {
+        fail!(Option, "ldl-tr keeps a dense matrix, which cannot be distributed: use lbfgs or multipoint");
+    }
+    if shape.estimate_gradient {
+        fail!(
+            Option,
+            "estimate_gradient takes an evaluation for each variable, and is not for distributed vectors: provide g"
+        );
+    }
+    if shape.absolute_value || !matches!(shape.factorization, Factorization::Auto | Factorization::None) {
+        fail!(
+            Option,
+            "a distributed run has no matrix to factorize: use factorization = none, without absolute_value"
+        );
+    }
+    Ok(())
+}

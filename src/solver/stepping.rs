@@ -1,0 +1,286 @@
+//! `step`: hands the caller's reply to the run, and the run's next request to the caller.
+
+use super::engine::{Finished, Job};
+use super::handshake::Offer;
+use super::run::Event;
+use super::{Phase, Solver};
+use crate::codes::{Request, Status, Step};
+use crate::error::{Error, ErrorKind, fail};
+use crate::linalg::environment::Guard;
+use crate::oracle::Halt;
+use crate::oracle::channel::{Channel, Reply};
+use crate::oracle::ledger::agreed_ending;
+use crate::settings::Limits;
+use std::sync::OnceLock;
+use std::task::Poll;
+
+/// The caller's x, f and g.
+struct Arrays<'a> {
+    x: &'a mut [f64],
+    f: &'a mut f64,
+    g: &'a mut [f64],
+}
+
+pub fn goes_to_g(request: Request) -> bool {
+    matches!(request, Request::EvalG | Request::EvalFg)
+}
+
+/// Whether the limit that ended a run has been raised since.
+fn is_raised(status: Status, then: &Limits, now: &Limits) -> bool {
+    match status {
+        Status::IterationLimit => now.max_iterations > then.max_iterations,
+        Status::EvaluationLimit => now.max_evaluations > then.max_evaluations,
+        Status::TimeLimit => now.max_seconds > then.max_seconds,
+        _ => false,
+    }
+}
+
+impl Solver {
+    /// Reads the answer to the last request, and returns the next one or how the run ended.
+    ///
+    /// The first step reads the start from `x`. At the end `x`, `f` and `g` are one accepted point.
+    pub fn step(&mut self, x: &mut [f64], f: &mut f64, g: &mut [f64]) -> Result<Step, Error> {
+        let step = {
+            let _environment = Guard::enter();
+            self.advance(x, f, g)
+        };
+        self.report.print();
+        step
+    }
+
+    /// A step that leaves its printed lines to be collected.
+    pub(crate) fn advance(&mut self, x: &mut [f64], f: &mut f64, g: &mut [f64]) -> Result<Step, Error> {
+        let n = self.declared.n;
+        if x.len() != n || g.len() != n {
+            fail!(
+                Argument,
+                "x has {} entries and g has {}, but the solver was made for {n}",
+                x.len(),
+                g.len()
+            );
+        }
+        if self.interrupted.is_some() {
+            self.abandon_request();
+        }
+        let mut arrays = Arrays { x, f, g };
+        match std::mem::replace(&mut self.phase, Phase::Busy) {
+            Phase::Waiting => self.read_reply(&arrays),
+            Phase::Ready => self.begin(&arrays).inspect_err(|_| self.phase = Phase::Ready)?,
+            Phase::Loaded => {
+                if let Some(step) = self.begin_from_checkpoint(&mut arrays) {
+                    return step;
+                }
+            }
+            Phase::Paused if self.ledger.stop_asked && !self.is_distributed() => {
+                return Ok(self.end(Status::Stopped, &mut arrays));
+            }
+            Phase::Paused => self.arm(),
+            Phase::Ended(status, limits) if is_raised(status, &limits, &self.settings.limits) => self.arm(),
+            Phase::Ended(status, limits) => {
+                self.export(status, &mut arrays);
+                self.phase = Phase::Ended(status, limits);
+                return Ok(Step::Done(status));
+            }
+            Phase::Failed(error) => return self.fail_with(error),
+            Phase::Busy => {
+                fail!(Internal, "an earlier step was cut short by a fault in Arcline: reset the solver")
+            }
+        }
+        self.drive(&mut arrays)
+    }
+
+    fn is_distributed(&self) -> bool {
+        self.declared.global_n.is_some()
+    }
+
+    /// Sets a new run going. An error here changes nothing, so the caller can mend its cause and step again.
+    fn begin(&mut self, arrays: &Arrays) -> Result<(), Error> {
+        let mut ready = self.run.take().map_or_else(|| self.new_run(), Ok).map(|mut run| {
+            run.rewind(arrays.x);
+            self.space = run.problem.space().clone();
+            self.run = Some(run);
+        });
+        ready = ready.and_then(|()| self.report.open_history(&self.settings.history_file, false));
+        if !self.is_distributed() {
+            return ready.map(|()| self.arm());
+        }
+        self.shake_hands(ready.err());
+        Ok(())
+    }
+
+    fn begin_from_checkpoint(&mut self, arrays: &mut Arrays) -> Option<Result<Step, Error>> {
+        let ready = self.report.open_history(&self.settings.history_file, true);
+        if self.is_distributed() {
+            self.shake_hands(ready.err());
+            return None;
+        }
+        if let Err(error) = ready {
+            self.phase = Phase::Loaded;
+            return Some(Err(error));
+        }
+        self.export(Status::Converged, arrays);
+        self.arm();
+        None
+    }
+
+    /// No rank may fail alone, so even a failure to set up goes through the first reduction.
+    fn shake_hands(&mut self, failure: Option<Error>) {
+        let offer = Offer {
+            failure,
+            generations: self.generations.on_offer(),
+            n: self.declared.n,
+            global_n: self.declared.total_n(),
+        };
+        self.engine.arm(Job::Handshake(Box::new((Channel::new(self.mailbox.clone(), true), offer))));
+    }
+
+    /// Gives the run to the engine, until its next event.
+    fn arm(&mut self) {
+        let mut run = self.run.take().expect("a run exists once it has begun");
+        run.problem.limits = self.settings.limits;
+        self.message = OnceLock::new();
+        self.ledger.start_clock();
+        self.report.enter(&self.settings);
+        self.engine.arm(Job::Advance(run));
+    }
+
+    #[inline]
+    fn read_reply(&mut self, arrays: &Arrays) {
+        self.report.enter(&self.settings);
+        let mut parcel = self.pending.take().expect("a request is pending while the solver waits");
+        if parcel.request.is_reduction() {
+            // Until the ranks have agreed on where to begin, there is no point to end at.
+            let ending = agreed_ending(&parcel.output).filter(|_| !self.engine.is_shaking_hands());
+            parcel.reply = ending.map_or(Reply::Answered, Reply::End);
+        } else if self.ledger.stop_asked {
+            parcel.reply = if self.is_distributed() { Reply::Rejected } else { Reply::End(Status::Stopped) };
+        } else if matches!(parcel.reply, Reply::Answered) {
+            if matches!(parcel.request, Request::EvalF | Request::EvalFg) {
+                parcel.f = *arrays.f;
+            }
+            if goes_to_g(parcel.request) {
+                self.space.copy(&mut parcel.output, arrays.g);
+            }
+        }
+        self.mailbox.put(parcel);
+    }
+
+    /// Polls until there is something to tell the caller.
+    #[inline]
+    fn drive(&mut self, arrays: &mut Arrays) -> Result<Step, Error> {
+        loop {
+            let Poll::Ready(finished) = self.engine.poll() else {
+                let mut parcel = self.mailbox.take();
+                if let Err(status) =
+                    self.ledger.admit(&mut parcel, &self.settings.limits, self.declared.global_n.is_some())
+                {
+                    parcel.reply = Reply::End(status);
+                    self.mailbox.put(parcel);
+                    continue;
+                }
+                let request = parcel.request;
+                if !request.is_reduction() {
+                    self.space.copy(arrays.x, &parcel.x);
+                }
+                (self.pending, self.phase) = (Some(parcel), Phase::Waiting);
+                self.report.leave();
+                return Ok(Step::Request(request));
+            };
+            if let Some(step) = self.conclude(finished, arrays) {
+                return step;
+            }
+        }
+    }
+
+    /// Deals with a finished job. None if the next one has been armed.
+    fn conclude(&mut self, finished: Finished, arrays: &mut Arrays) -> Option<Result<Step, Error>> {
+        let outcome = match finished {
+            Finished::Handshake(Ok(None)) => Ok(None),
+            Finished::Handshake(Ok(Some(generation))) => self
+                .restore_generation(generation)
+                .map(|()| self.export(Status::Converged, arrays))
+                .map(|()| None)
+                .map_err(Halt::from),
+            Finished::Handshake(Err(halt)) => Err(halt),
+            Finished::Advance(mut run, outcome) => {
+                self.ledger.counts.factorizations +=
+                    std::mem::take(&mut run.problem.evaluator.channel.factorizations);
+                (self.ledger.counts.iterations, self.gradient_norm) =
+                    (run.problem.iterations, run.problem.gradient.reported);
+                self.run = Some(run);
+                outcome.map(Some)
+            }
+            Finished::ApplyInverse(..) => unreachable!("a product under way is abandoned before a step"),
+        };
+        let event = match outcome {
+            Ok(event) => event,
+            Err(Halt::End(status)) if self.run.is_some() => return Some(Ok(self.end(status, arrays))),
+            Err(Halt::Failed(error)) => return Some(self.fail_with(*error)),
+            Err(_) => {
+                return Some(
+                    self.fail_with(Error::new(ErrorKind::Internal, "the run halted for no stated reason")),
+                );
+            }
+        };
+        if let (Some(_), Some(run)) = (event, &self.run) {
+            self.report.record(&self.settings, &run.problem, &self.ledger);
+            if event == Some(Event::Accepted) && self.settings.report_iterates {
+                self.ledger.show_point(run.problem.current.label);
+                self.export(Status::Converged, arrays);
+                self.phase = Phase::Paused;
+                self.report.leave();
+                return Some(Ok(Step::Request(Request::NewIterate)));
+            }
+        }
+        self.arm();
+        None
+    }
+
+    fn export(&self, status: Status, arrays: &mut Arrays) {
+        match &self.run {
+            Some(run) if status != Status::BadStart => run.problem.export(arrays.x, arrays.f, arrays.g),
+            _ => {}
+        }
+    }
+
+    fn end(&mut self, status: Status, arrays: &mut Arrays) -> Step {
+        self.export(status, arrays);
+        if let Some(run) = &mut self.run {
+            run.workspace.for_each_model(|model| model.forget_point());
+            self.ledger.show_point(run.problem.current.label);
+        }
+        self.ledger.stop_clock();
+        self.report.leave();
+        (self.phase, self.ledger.stop_asked) = (Phase::Ended(status, self.settings.limits), false);
+        if self.settings.print_level > 0 {
+            let message = self.message().to_string();
+            self.report.summarize(&message, &self.ledger);
+        }
+        Step::Done(status)
+    }
+
+    fn fail_with(&mut self, error: Error) -> Result<Step, Error> {
+        self.ledger.stop_clock();
+        self.phase = Phase::Failed(error.clone());
+        Err(error)
+    }
+
+    /// Unwinds the job that is waiting, and takes the run back from it.
+    pub(super) fn abandon_request(&mut self) {
+        let mut waiting = self.pending.take();
+        while let Some(mut parcel) = waiting.take() {
+            parcel.reply = Reply::End(Status::Stopped);
+            self.mailbox.put(parcel);
+            match self.engine.poll() {
+                Poll::Pending => waiting = Some(self.mailbox.take()),
+                Poll::Ready(Finished::Advance(run, _) | Finished::ApplyInverse(run, _)) => {
+                    self.run = Some(run)
+                }
+                Poll::Ready(Finished::Handshake(_)) => {}
+            }
+        }
+        if let Some((status, limits)) = self.interrupted.take() {
+            self.phase = Phase::Ended(status, limits);
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! The Lanczos process, under the caller's preconditioner if there is one. The trust-region solver,
+//! conjugate gradients and MINRES all run on it, at one product and two reductions a step.
+
+use crate::curvature::Curvature;
+use crate::linalg::columns::Columns;
+use crate::linalg::memory::{Shortage, zeros};
+use crate::oracle::{Outcome, Problem};
+use std::mem::swap;
+
+/// The vectors v are orthonormal under M, and u = M·v. Without a preconditioner they are one and the same.
+pub struct Lanczos {
+    u: Vec<f64>,
+    previous_u: Vec<f64>,
+    v: Vec<f64>,
+    previous_v: Vec<f64>,
+    work: Vec<f64>,
+    /// Whether the preconditioner is in use. One that fails is dropped for the rest of the point.
+    pub preconditioned: bool,
+    /// Set when a product or the preconditioner has failed, and the solve must begin again.
+    pub failure: Option<Failure>,
+    pub steps: usize,
+    /// What couples the latest vector to the one before.
+    pub coupling: f64,
+    /// The latest vector's Euclidean length.
+    length: f64,
+    /// Partial sums that ride on the next reduction, and then their totals.
+    pub passengers: [f64; 2],
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Failure {
+    Product,
+    Preconditioner,
+}
+
+impl Lanczos {
+    pub fn new(n: usize, preconditioned: bool) -> Result<Self, Shortage> {
+        let primal = || zeros(if preconditioned { n } else { 0 });
+        Ok(Self {
+            u: zeros(n)?,
+            previous_u: zeros(n)?,
+            v: primal()?,
+            previous_v: primal()?,
+            work: zeros(n)?,
+            preconditioned,
+            failure: None,
+            steps: 0,
+            coupling: 0.0,
+            length: 1.0,
+            passengers: [0.0; 2],
+        })
+    }
+
+    /// The vector that the next step multiplies by B.
+    pub fn upcoming(&self) -> &[f64] {
+        if self.preconditioned { &self.v } else { &self.u }
+    }
+
+    /// The vector that the last step multiplied.
+    pub fn latest(&self) -> &[f64] {
+        if self.preconditioned { &self.previous_v } else { &self.previous_u }
+    }
+
+    /// Where the starting vector goes, and scratch between solves.
+    pub fn seed(&mut self) -> &mut Vec<f64> {
+        &mut self.work
+    }
+
+    /// Starts from the gradient, and returns its norm under M⁻¹.
+    pub async fn start_from_gradient(&mut self, problem: &mut Problem) -> Outcome<Option<f64>> {
+        problem.space().copy(&mut self.work, &problem.current.g);
+        self.start(problem).await
+    }
+
+    /// Starts from the seed.
+    pub async fn start(&mut self, problem: &mut Problem) -> Outcome<Option<f64>> {
+        (self.steps, self.failure) = (0, None);
+        let square = problem.space().dot(&self.work, &self.work);
+        let size = self.normalize(problem, square).await?.filter(|&size| size > 0.0);
+        if size.is_none() && self.preconditioned {
+            self.failure = Some(Failure::Preconditioner);
+        }
+        self.coupling = 0.0;
+        Ok(size)
+    }
+
+    /// Takes a step, and returns T's new diagonal entry. Its coupling to the next is then in `coupling`.
+    /// With `basis`, the new vector is also made orthogonal to those, using the scratch beside them.
+    pub async fn advance(
+        &mut self,
+        problem: &mut Problem,
+        curvature: &mut Curvature,
+        basis: Option<(&Columns, &mut [f64])>,
+    ) -> Outcome<Option<f64>> {
+        let v = if self.preconditioned { &mut self.v } else { &mut self.u };
+        curvature.product(problem, v, self.length, &mut self.work).await?;
+        let (space, beta) = (problem.space(), self.coupling);
+        let [part] = match self.steps {
+            0 => [space.dot(&self.work, v)],
+            _ => space.sweep([&mut self.work], [&self.previous_u, v], |[w], [before, v]| {
+                *w -= beta * before;
+                [*w * v]
+            }),
+        };
+        let alpha;
+        [alpha, self.passengers[0], self.passengers[1]] =
+            problem.sum([part, self.passengers[0], self.passengers[1]]).await?;
+        if !alpha.is_finite() {
+            self.failure = Some(Failure::Product);
+            return Ok(None);
+        }
+        let space = problem.space();
+        let [mut square] = space.sweep([&mut self.work], [&self.u], |[w], [u]| {
+            *w -= alpha * u;
+            [*w * *w]
+        });
+        if let Some((basis, overlaps)) = basis {
+            basis.project(space, &self.work, overlaps);
+            overlaps.iter_mut().for_each(|overlap| *overlap = -*overlap);
+            basis.combine(space, &mut self.work, 1.0, overlaps, &mut []);
+            square = space.dot(&self.work, &self.work);
+        }
+        self.steps += 1;
+        Ok(self.normalize(problem, square).await?.map(|_| alpha))
+    }
+
+    /// Makes `work`, whose local sum of squares is given, the upcoming vector, and returns its former size.
+    async fn normalize(&mut self, problem: &mut Problem, square: f64) -> Outcome<Option<f64>> {
+        let mut parts = [square; 2];
+        if self.preconditioned {
+            problem.precondition(&mut self.work, &mut self.previous_v).await?;
+            parts = problem.space().sweep([], [&self.work, &self.previous_v], |[], [u, v]| [u * v, v * v]);
+        }
+        let [square, euclidean] = problem.sum(parts).await?;
+        if !(square.is_finite() && square >= 0.0) {
+            self.failure = Some(if self.preconditioned { Failure::Preconditioner } else { Failure::Product });
+            return Ok(None);
+        }
+        self.coupling = square.sqrt();
+        self.length = euclidean.sqrt() / self.coupling;
+        let inverse = if square > 0.0 { 1.0 / self.coupling } else { 0.0 };
+        problem.space().scale(&mut self.work, inverse);
+        swap(&mut self.previous_u, &mut self.u);
+        swap(&mut self.u, &mut self.work);
+        if self.preconditioned {
+            problem.space().scale(&mut self.previous_v, inverse);
+            swap(&mut self.previous_v, &mut self.v);
+        }
+        Ok(Some(self.coupling))
+    }
+}
+
+/// When a Krylov solve of Bd = −g may stop.
+#[derive(Clone, Copy)]
+pub struct Stop<'a> {
+    /// The residual to reach, over the gradient's norm.
+    pub relative: f64,
+    pub most_steps: usize,
+    /// The papers' s-rule, which then replaces `relative`: the residual allowed, given gᵀd and ‖d‖.
+    pub s_rule: Option<&'a (dyn Fn(f64, f64) -> f64 + Sync)>,
+}
+
+impl Stop<'_> {
+    /// Whether `residual` is small enough for the step d.
+    ///
+    /// The s-rule needs two inner products. Between ranks they ride on the next step's reduction, so
+    /// that the test uses the previous d, which is a little shorter and so on the safe side.
+    pub fn is_met(
+        &self,
+        problem: &Problem,
+        lanczos: &mut Lanczos,
+        d: &[f64],
+        residual: f64,
+        start: f64,
+    ) -> bool {
+        let Some(rule) = self.s_rule else { return residual <= self.relative * start };
+        let parts = problem.space().sweep([], [d, &problem.current.g], |[], [d, g]| [g * d, d * d]);
+        let earlier = std::mem::replace(&mut lanczos.passengers, parts);
+        let [slope, square] = if problem.is_distributed() { earlier } else { parts };
+        let is_known = !problem.is_distributed() || lanczos.steps > 1;
+        residual <= 1e-14 * start || (is_known && residual <= rule(slope, square.sqrt()))
+    }
+}

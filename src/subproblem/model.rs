@@ -1,0 +1,429 @@
+//! The quadratic model at the current point. A method asks it for steps and directions, without knowing
+//! where B comes from or how it is solved with.
+
+use super::direct::{Carried, Direct};
+use super::krylov::{Krylov, measure};
+use super::lanczos::Stop;
+use super::planner::{Fill, Planner, Route, Sizes};
+use super::secular::{Proposal, Ray, Restraint};
+use crate::archive::Archive;
+use crate::curvature::{Curvature, Operator};
+use crate::linalg::cholesky::Ordering;
+use crate::linalg::memory::Shortage;
+use crate::linalg::symmetric::Symmetric;
+use crate::oracle::declaration::{Declaration, JacobianFormat};
+use crate::oracle::{Halt, Outcome, Problem};
+use crate::settings::{Factorization, MethodName, Shape};
+
+/// Which solution of Bd = −g a line-search method wants.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Want {
+    /// The stationary point, even if B is indefinite.
+    Stationary,
+    /// The minimizer, or nothing.
+    Minimizer,
+    /// The minimizer, of a modified B if need be.
+    Descent,
+}
+
+/// How well a Krylov method should solve Bd = −g.
+#[derive(Clone, Copy, Default)]
+pub struct Accuracy<'a> {
+    /// A fixed relative residual, in place of one that follows the run's convergence.
+    pub relative: Option<f64>,
+    /// The residual allowed, given gᵀd and ‖d‖, in place of either.
+    pub s_rule: Option<&'a (dyn Fn(f64, f64) -> f64 + Sync)>,
+}
+
+pub struct Direction {
+    /// With the Euclidean length.
+    pub ray: Ray,
+    /// gᵀBg/gᵀg, if the solve came across it.
+    pub gradient_curvature: Option<f64>,
+    /// B was not positive definite, and was shifted or its solve truncated.
+    pub is_modified: bool,
+}
+
+pub struct Model {
+    pub curvature: Curvature,
+    kind: Factorization,
+    absolute_value: bool,
+    lanczos_vectors: usize,
+    /// Gradient differences may stand in for a declared matrix that costs too much.
+    may_ignore_matrix: bool,
+    has_dense_jacobian: bool,
+    planner: Planner,
+    carried: Carried,
+    ordering: Option<Ordering>,
+    direct: Option<Direct>,
+    krylov: Option<Krylov>,
+    /// The point that the model was last prepared at, and how.
+    prepared: Option<usize>,
+    route: Route,
+    product_budget: f64,
+    /// ‖g‖ at the point before, and the relative residual asked for here.
+    previous_gradient: f64,
+    forcing: f64,
+}
+
+impl Model {
+    pub fn new(declared: &Declaration, shape: &Shape) -> Self {
+        use MethodName::*;
+        let kind = match (shape.factorization, shape.method) {
+            _ if declared.global_n.is_some() => Factorization::None,
+            (Factorization::Auto, _) if shape.absolute_value => Factorization::Ldl,
+            (Factorization::Auto, LsArc | LsTr | LsArmijo) if shape.is_paper() => Factorization::None,
+            (Factorization::Auto, ArcQ | Tr | Arc) if shape.is_paper() && declared.hessian.is_some() => {
+                Factorization::Ldl
+            }
+            // A caller who provides a preconditioner means it to be used.
+            (Factorization::Auto, _) if declared.preconditioner => Factorization::None,
+            (kind, _) => kind,
+        };
+        let has_dense_jacobian = matches!(declared.least_squares, Some((_, JacobianFormat::Dense(_))));
+        let mut curvature = Curvature::new(declared, shape);
+        if shape.is_paper() && matches!(shape.method, ArcEn | TrEn) && declared.least_squares.is_some() {
+            curvature.ridge = 1e-5;
+        }
+        Self {
+            curvature,
+            kind,
+            absolute_value: shape.absolute_value,
+            lanczos_vectors: shape.lanczos_vectors as usize,
+            may_ignore_matrix: matches!(shape.method, Auto | LdlTr | Multipoint | Lbfgs),
+            has_dense_jacobian,
+            planner: Planner::default(),
+            carried: Carried::default(),
+            ordering: None,
+            direct: None,
+            krylov: None,
+            prepared: None,
+            route: Route::Products,
+            product_budget: f64::INFINITY,
+            previous_gradient: 0.0,
+            forcing: 0.0,
+        }
+    }
+
+    /// Forgets the run, and keeps the memory.
+    pub fn rewind(&mut self) {
+        (self.planner, self.carried.is_scaled, self.route) = (Planner::default(), false, Route::Products);
+        self.restart();
+    }
+
+    /// Forgets what depends on the units of f.
+    pub fn restart(&mut self) {
+        self.carried.restart();
+        (self.prepared, self.previous_gradient) = (None, 0.0);
+    }
+
+    pub fn route_name(&self) -> &'static str {
+        match self.route {
+            Route::Products if self.curvature.best_operator() == Operator::Forward => "gradient differences",
+            Route::Products => "products",
+            Route::MatrixProducts => "products with the assembled matrix",
+            Route::Factorization => "factorizations",
+        }
+    }
+
+    /// Switches between the Euclidean norm and one that scales each variable by its own curvature, if it can.
+    pub fn change_norm(&mut self, problem: &Problem) {
+        if self.route == Route::Factorization && self.carried.reserve(problem.n()).is_ok() {
+            self.carried.is_scaled ^= true;
+            self.restart();
+        }
+    }
+
+    /// Plans the route for the next point, and reserves its memory.
+    pub fn reserve(&mut self, problem: &Problem) -> Result<(), Shortage> {
+        self.curvature.reserve_products()?;
+        loop {
+            self.route = self.plan(problem);
+            let Err(shortage) = self.reserve_route(problem) else { return Ok(()) };
+            let has_matrix = self.route == Route::Factorization
+                && !self.has_dense_jacobian
+                && self.curvature.reserve_matrix(problem).is_ok();
+            match self.route {
+                Route::Factorization if self.kind == Factorization::Auto && has_matrix => {
+                    self.planner.factor_is_too_large = true
+                }
+                Route::Factorization if self.kind != Factorization::Auto => return Err(shortage),
+                Route::Factorization | Route::MatrixProducts if self.has_operator() => {
+                    self.planner.matrix_is_too_large = true
+                }
+                _ => return Err(shortage),
+            }
+        }
+    }
+
+    fn has_operator(&self) -> bool {
+        self.curvature.best_operator() != Operator::Forward
+            || self.curvature.is_probed()
+            || self.may_ignore_matrix
+    }
+
+    fn plan(&mut self, problem: &Problem) -> Route {
+        self.product_budget = f64::INFINITY;
+        if !matches!(self.kind, Factorization::Auto | Factorization::None) {
+            return Route::Factorization;
+        }
+        if self.has_dense_jacobian {
+            let by_products = self.kind == Factorization::None || self.planner.matrix_is_too_large;
+            return if by_products { Route::Products } else { Route::Factorization };
+        }
+        let sizes = Sizes {
+            n: problem.n() as f64,
+            entries: self.curvature.entries(problem),
+            is_probed: self.curvature.is_probed(),
+            has_operator: self.has_operator(),
+            is_dense: self.curvature.is_dense(),
+        };
+        self.planner.factor_is_too_large |= self.kind == Factorization::None;
+        // Ordering a pattern is itself work, so it waits until a factor with no fill would pay.
+        let mut choice = self.planner.choose(&sizes, sizes.least_fill());
+        if choice.0 == Route::Factorization && self.order(problem).is_ok() {
+            if let Some(Ordering { factor_entries: entries, multiplications, .. }) = self.ordering {
+                choice = self.planner.choose(&sizes, Fill { entries, multiplications });
+            }
+        }
+        self.product_budget = choice.1;
+        choice.0
+    }
+
+    fn order(&mut self, problem: &Problem) -> Result<(), Shortage> {
+        if let (None, Symmetric::Sparse { lower, .. }) =
+            (&self.ordering, self.curvature.reserve_matrix(problem)?)
+        {
+            self.ordering = Some(Ordering::new(lower)?);
+        }
+        Ok(())
+    }
+
+    fn reserve_route(&mut self, problem: &Problem) -> Result<(), Shortage> {
+        match self.route {
+            Route::Factorization if self.direct.is_some() => {}
+            Route::Factorization if self.has_dense_jacobian => {
+                self.direct = Some(Direct::for_jacobian(problem, self.absolute_value)?)
+            }
+            Route::Factorization => {
+                self.order(problem)?;
+                let matrix = (self.curvature.reserve_matrix(problem)?, self.ordering.as_ref());
+                self.direct = Some(Direct::for_matrix(problem, matrix, self.kind, self.absolute_value)?);
+            }
+            Route::MatrixProducts => {
+                self.curvature.reserve_matrix(problem)?;
+                self.krylov(problem)?;
+            }
+            Route::Products => _ = self.krylov(problem)?,
+        }
+        Ok(())
+    }
+
+    fn krylov(&mut self, problem: &Problem) -> Result<(&mut Krylov, &mut Curvature), Shortage> {
+        let krylov = match &mut self.krylov {
+            Some(krylov) => krylov,
+            empty => empty.insert(Krylov::new(problem, self.lanczos_vectors)?),
+        };
+        Ok((krylov, &mut self.curvature))
+    }
+
+    /// Moves the model to the current point, and evaluates the matrix if the route needs it.
+    async fn load(&mut self, problem: &mut Problem) -> Outcome<()> {
+        self.prepared = None;
+        self.reserve(problem)?;
+        self.curvature.move_on();
+        if let Some(krylov) = &mut self.krylov {
+            krylov.move_on(problem);
+        }
+        if self.route != Route::Products
+            && !self.has_dense_jacobian
+            && !self.curvature.load_matrix(problem).await?
+        {
+            self.route = Route::Products;
+        }
+        Ok(())
+    }
+
+    /// Evaluates and factorizes B, once for each point. Whatever fails, products remain.
+    async fn prepare(&mut self, problem: &mut Problem) -> Outcome<()> {
+        if self.prepared == Some(problem.current.label) {
+            return Ok(());
+        }
+        self.load(problem).await?;
+        if let (Route::Factorization, Some(direct)) = (self.route, &mut self.direct) {
+            let ridge = self.curvature.ridge * problem.evaluator.f_scale;
+            let found = match self.curvature.matrix() {
+                Some(matrix) => direct.factor(problem, matrix, 0.0, &mut self.carried),
+                None => direct.factor_jacobian(problem, ridge, &mut self.carried),
+            };
+            problem.evaluator.channel.factorizations += usize::from(found);
+            if !found {
+                self.abandon_factors();
+            }
+        }
+        // Eisenstat and Walker's forcing term, but no tighter than the stopping test can use.
+        let (norm, previous) = (problem.gradient.norm, self.previous_gradient);
+        let progress = if previous > 0.0 { (norm / previous).powi(2) } else { 1.0 };
+        self.forcing =
+            progress.clamp(1e-8, 0.02_f64).max((0.3 * problem.working_tolerance() / norm).min(0.5));
+        (self.prepared, self.previous_gradient) = (Some(problem.current.label), norm);
+        Ok(())
+    }
+
+    fn abandon_factors(&mut self) {
+        self.route = Route::MatrixProducts;
+        if self.carried.is_scaled && self.curvature.matrix().is_some() {
+            // The matrix is no longer in the variables that products need.
+            self.curvature.degrade();
+        }
+    }
+
+    fn stop<'a>(&self, problem: &Problem, accuracy: Accuracy<'a>) -> Stop<'a> {
+        // Rounding delays convergence beyond the n steps of exact arithmetic.
+        let most_steps = (problem.total_n.saturating_mul(3) + 20).min(self.product_budget as usize);
+        Stop { relative: accuracy.relative.unwrap_or(self.forcing), most_steps, s_rule: accuracy.s_rule }
+    }
+
+    /// Sets `s` to the restrained model's minimizer. Its norm is that of the factorization in use, unless
+    /// `euclidean` insists. Between two calls at one point, `s` must be left alone.
+    pub async fn step(
+        &mut self,
+        problem: &mut Problem,
+        restraint: Restraint,
+        euclidean: bool,
+        s: &mut [f64],
+    ) -> Outcome<Proposal> {
+        self.prepare(problem).await?;
+        let is_usable = |proposal: &Proposal| proposal.decrease() > 0.0 && proposal.decrease().is_finite();
+        let has_other_norm = euclidean && self.kind == Factorization::Ldl && !self.has_dense_jacobian;
+        if let (Route::Factorization, Some(direct), false) = (self.route, &mut self.direct, has_other_norm) {
+            let matrix = self.curvature.matrix().map(|matrix| &*matrix);
+            match direct.step(problem, (matrix, &self.carried), restraint, s).filter(is_usable) {
+                Some(proposal) => return Ok(proposal),
+                None => self.abandon_factors(),
+            }
+        }
+        let stop = self.stop(problem, Accuracy::default());
+        let (krylov, curvature) = self.krylov(problem)?;
+        let proposal = loop {
+            let proposal = krylov.step((problem, curvature), restraint, stop, s).await?;
+            if !krylov.should_retry(curvature) {
+                break proposal;
+            }
+        };
+        self.observe_products(problem);
+        proposal.filter(is_usable).ok_or(Halt::NoProgress)
+    }
+
+    fn observe_products(&mut self, problem: &Problem) {
+        let products = std::mem::take(&mut self.curvature.products);
+        if products > 0 && self.route != Route::Factorization && !problem.is_distributed() {
+            self.planner.observe(products);
+        }
+    }
+
+    /// Sets `d` to a solution of Bd = −g, if there is one of the kind wanted.
+    pub async fn direction(
+        &mut self,
+        problem: &mut Problem,
+        want: Want,
+        accuracy: Accuracy<'_>,
+        d: &mut Vec<f64>,
+    ) -> Outcome<Option<Direction>> {
+        self.prepare(problem).await?;
+        if let (Route::Factorization, Some(direct)) = (self.route, &mut self.direct) {
+            let Some(shift) = direct.solve(problem, &self.carried, want, d) else { return Ok(None) };
+            let ray = measure(problem, d).await?;
+            return Ok(ray.map(|ray| Direction { ray, gradient_curvature: None, is_modified: shift > 0.0 }));
+        }
+        let stop = self.stop(problem, accuracy);
+        let (krylov, curvature) = self.krylov(problem)?;
+        let direction = loop {
+            let direction = match want {
+                Want::Descent => krylov.convex_minimizer((problem, curvature), stop, d).await?,
+                _ => krylov.stationary_point((problem, curvature), stop, want == Want::Minimizer, d).await?,
+            };
+            if !krylov.should_retry(curvature) {
+                break direction;
+            }
+        };
+        if direction.is_some() {
+            self.observe_products(problem);
+        }
+        Ok(direction)
+    }
+
+    /// gᵀBg/gᵀg, after `direction` at this point. NaN where the matrix is in scaled variables.
+    pub async fn gradient_curvature(&mut self, problem: &mut Problem) -> Outcome<f64> {
+        let (mut v, mut product) =
+            (std::mem::take(&mut problem.other.x), std::mem::take(&mut problem.other.g));
+        problem.space().assign(&mut v, 1.0 / problem.gradient.norm, &problem.current.g);
+        let needs_probe = self.curvature.matrix().is_none()
+            && matches!(self.curvature.operator(), Operator::Forward | Operator::Backward);
+        let mut along = Ok(f64::NAN);
+        if !needs_probe && !self.carried.is_scaled {
+            along = self.curvature.along(problem, &mut v, 1.0, &mut product).await;
+        }
+        (problem.other.x, problem.other.g) = (v, product);
+        problem.begin_iteration();
+        along
+    }
+
+    /// Whether looking for a saddle takes only a factorization of the true Hessian.
+    pub fn shows_saddles(&mut self, problem: &Problem) -> bool {
+        self.curvature.is_true_hessian() && self.plan(problem) == Route::Factorization
+    }
+
+    /// Looks for a direction `v` of negative curvature that matters: beyond the error in B, and enough to
+    /// break the gradient test within the variables' own size.
+    pub async fn negative_curvature(
+        &mut self,
+        problem: &mut Problem,
+        v: &mut Vec<f64>,
+    ) -> Outcome<Option<Ray>> {
+        let Some(curvature) = self.find_negative_curvature(problem, v).await? else { return Ok(None) };
+        Ok(measure(problem, v).await?.map(|ray| Ray { curvature, ..ray }))
+    }
+
+    async fn find_negative_curvature(
+        &mut self,
+        problem: &mut Problem,
+        v: &mut [f64],
+    ) -> Outcome<Option<f64>> {
+        self.load(problem).await?;
+        let error = if self.curvature.is_true_hessian() { 1e-10 } else { 1e-6 };
+        let harmless = problem.working_tolerance() / problem.x_norm.max(1.0);
+        let threshold = |size: f64| (error * size).max(harmless).max(f64::MIN_POSITIVE);
+        if let (Route::Factorization, Some(direct), Some(matrix)) =
+            (self.route, &mut self.direct, self.curvature.matrix())
+        {
+            let threshold = threshold(matrix.norm_bound(v));
+            if direct.factor(problem, matrix, threshold, &mut Carried::default()) {
+                problem.evaluator.channel.factorizations += 1;
+                return Ok(direct.negative_curvature(problem, matrix, threshold, v));
+            }
+        }
+        let most_steps = (2 * problem.total_n + 10).min(2000);
+        let (krylov, curvature) = self.krylov(problem)?;
+        loop {
+            let found = krylov.negative_curvature((problem, curvature), threshold, most_steps, v).await?;
+            if !krylov.should_retry(curvature) {
+                return Ok(found);
+            }
+        }
+    }
+
+    pub fn visit(&mut self, archive: &mut dyn Archive, n: usize) -> Result<(), Shortage> {
+        let mut route = self.route as usize;
+        archive.bounded(&mut route, 2);
+        self.route = [Route::Products, Route::MatrixProducts, Route::Factorization][route];
+        archive.real(&mut self.previous_gradient);
+        self.planner.visit(archive);
+        self.carried.visit(archive, n)
+    }
+
+    /// After a limit has cut an iteration short, B is evaluated again as a loaded checkpoint would.
+    pub fn forget_point(&mut self) {
+        self.prepared = None;
+    }
+}

@@ -1,0 +1,169 @@
+//! The Euclidean restrained step from one Cholesky factorization K = B + λ₀I.
+//!
+//! Moré and Sorensen factorize again for each shift. Here the model is minimized exactly in a small
+//! subspace, grown from the residual r of (B + λI)s = −g: by K⁻¹r, which is good where λ is near λ₀ and
+//! finds negative curvature, and by r itself, which is good where λ is much larger. A rejected step
+//! reuses both the factors and the subspace.
+
+use super::secular::{Proposal, Restraint, solve_diagonal};
+use crate::linalg::cholesky::Cholesky;
+use crate::linalg::columns::Columns;
+use crate::linalg::congruence::{multiply, multiply_transposed};
+use crate::linalg::jacobi;
+use crate::linalg::memory::{Shortage, zeros};
+use crate::linalg::space::{Space, norm, scatter};
+use crate::linalg::symmetric::Symmetric;
+
+const MOST_VECTORS: usize = 12;
+/// Far more than a finite matrix needs, from any sensible guess.
+const MOST_SHIFTS: usize = 100;
+
+type Small = [f64; MOST_VECTORS];
+
+pub struct Subspace {
+    cholesky: Cholesky,
+    /// λ₀.
+    pub shift: f64,
+    basis: Columns,
+    /// The model in the basis: row k has column k's products with B times those up to it.
+    projected: [Small; MOST_VECTORS],
+    gradient: Small,
+    residual: Vec<f64>,
+    work: Vec<f64>,
+}
+
+impl Subspace {
+    pub fn new(n: usize, cholesky: Cholesky) -> Result<Self, Shortage> {
+        Ok(Self {
+            cholesky,
+            shift: 0.0,
+            basis: Columns::new(n, MOST_VECTORS.min(n))?,
+            projected: [[0.0; MOST_VECTORS]; MOST_VECTORS],
+            gradient: [0.0; MOST_VECTORS],
+            residual: zeros(n)?,
+            work: zeros(n)?,
+        })
+    }
+
+    /// Factorizes with the shift `least` if possible, or else with the first that works from `guess` upward.
+    pub fn factor(&mut self, space: &Space, matrix: &Symmetric, least: f64, guess: f64) -> bool {
+        self.basis.clear();
+        let needed = -matrix.diagonal().fold(f64::INFINITY, f64::min);
+        let mut next = guess.max(1.5 * needed).max(4.0 * least).max(f64::MIN_POSITIVE);
+        self.shift = least;
+        for tried in 0..MOST_SHIFTS {
+            if self.shift > needed && self.cholesky.factor(space, matrix, self.shift) {
+                return true;
+            }
+            self.shift = next;
+            next *= if tried < 3 { 4.0 } else { 10.0 };
+        }
+        false
+    }
+
+    /// `v` ← K⁻¹`v`.
+    pub fn solve(&mut self, v: &mut [f64]) {
+        self.cholesky.solve(v);
+    }
+
+    pub fn step(
+        &mut self,
+        space: &Space,
+        matrix: &Symmetric,
+        g: &[f64],
+        restraint: Restraint,
+        s: &mut [f64],
+    ) -> Option<Proposal> {
+        if self.basis.count() == MOST_VECTORS {
+            // Full of directions for longer steps. The first is kept: it is Newton's.
+            self.basis.keep(MOST_VECTORS / 2);
+        }
+        if self.basis.count() == 0 {
+            self.work.copy_from_slice(g);
+            self.cholesky.solve(&mut self.work);
+            if !self.extend(space, matrix, g) {
+                self.work.copy_from_slice(g);
+                self.extend(space, matrix, g).then_some(())?;
+            }
+        }
+        loop {
+            let proposal = self.minimize(space, restraint, s);
+            if self.basis.is_full() || (proposal.shift == 0.0 && self.shift == 0.0) {
+                return Some(proposal);
+            }
+            let shift = proposal.shift;
+            matrix.multiply(space, s, &mut self.residual);
+            space.update(&mut self.residual, [s, g], |product, [s, g]| product + shift * s + g);
+            self.work.copy_from_slice(&self.residual);
+            self.cholesky.solve(&mut self.work);
+            // Twice what the model could still gain, by two bounds on (B + λI)⁻¹.
+            let mut remaining = space.dot(&self.work, &self.residual);
+            if shift > self.shift {
+                remaining = remaining.min(space.dot(&self.residual, &self.residual) / (shift - self.shift));
+            }
+            let is_settled = remaining <= 1e-3_f64 * proposal.slope.abs();
+            if is_settled && (self.shift == 0.0 || self.basis.count() > 2) {
+                return Some(proposal);
+            }
+            let mut has_grown = self.extend(space, matrix, g);
+            if shift > 2.0 * self.shift && !self.basis.is_full() {
+                self.work.copy_from_slice(&self.residual);
+                has_grown |= self.extend(space, matrix, g);
+            }
+            if !has_grown {
+                return Some(proposal);
+            }
+        }
+    }
+
+    /// Adds what is new in `work` to the basis. False if nothing is.
+    fn extend(&mut self, space: &Space, matrix: &Symmetric, g: &[f64]) -> bool {
+        let k = self.basis.count();
+        let (before, mut overlaps, mut again) = (norm(&self.work), [0.0; MOST_VECTORS], [0.0; MOST_VECTORS]);
+        // Gram–Schmidt twice is orthogonal to rounding.
+        self.basis.project(space, &self.work, &mut overlaps[..k]);
+        self.basis.combine(space, &mut self.work, -1.0, &overlaps[..k], &mut again[..k]);
+        self.basis.combine(space, &mut self.work, -1.0, &again[..k], &mut []);
+        let length = norm(&self.work);
+        if !(length.is_normal() && length > 1e-13 * before) {
+            return false;
+        }
+        space.assign(self.basis.slot(k), 1.0 / length, &self.work);
+        matrix.multiply(space, self.basis.column(k), &mut self.work);
+        self.basis.project(space, &self.work, &mut self.projected[k][..=k]);
+        self.gradient[k] = space.dot(self.basis.column(k), g);
+        true
+    }
+
+    /// The exact step within the basis.
+    fn minimize(&self, space: &Space, restraint: Restraint, s: &mut [f64]) -> Proposal {
+        let k = self.basis.count();
+        let (mut square, mut vectors) =
+            ([0.0; MOST_VECTORS * MOST_VECTORS], [0.0; MOST_VECTORS * MOST_VECTORS]);
+        let [mut values, mut gradient, mut y, mut weights] = [[0.0; MOST_VECTORS]; 4];
+        (0..k).for_each(|i| (0..=i).for_each(|j| square[j * k + i] = self.projected[i][j]));
+        jacobi::diagonalize(&mut square, &mut values[..k], &mut vectors);
+        multiply_transposed(space, &vectors, &self.gradient[..k], &mut gradient[..k]);
+        let proposal = solve_diagonal(&values[..k], &gradient[..k], restraint, &mut y[..k]);
+        multiply(space, &vectors, &y[..k], &mut weights[..k]);
+        self.basis.combine(space, s, 0.0, &weights[..k], &mut []);
+        proposal
+    }
+
+    /// After a factorization that needed a shift: a unit `v` of negative curvature by inverse iteration, and vᵀBv.
+    pub fn leftmost(&mut self, space: &Space, matrix: &Symmetric, v: &mut [f64]) -> f64 {
+        v.iter_mut().enumerate().for_each(|(i, v)| *v = scatter(i));
+        let mut curvature = 0.0;
+        // The shift is about ten times too large at most, so each solve gains a tenth at least.
+        for _ in 0..200 {
+            self.cholesky.solve(v);
+            space.scale(v, 1.0 / norm(v));
+            matrix.multiply(space, v, &mut self.work);
+            let before = std::mem::replace(&mut curvature, space.dot(v, &self.work));
+            if curvature < 0.0 && curvature > 1.05 * before {
+                break;
+            }
+        }
+        curvature
+    }
+}
