@@ -39,3 +39,7 @@ foreach(name habits printing fixed_form)
 endforeach()
 
 arcline_add_memcheck(fortran_ownership fortran_ownership)
+if(TEST fortran_ownership_memcheck)
+  set_tests_properties(fortran_ownership_memcheck PROPERTIES
+    ENVIRONMENT "VALGRIND_OPTS=--suppressions=${CMAKE_CURRENT_SOURCE_DIR}/flang.supp")
+endif()
