@@ -112,17 +112,18 @@ def energy_norm(setting: Setting) -> list[Finding]:
     trust = [paper("tr-en/jacobian"), paper("tr/jacobian", "factorization=none")]
     cubic = [paper("arc-en/jacobian"), paper("arc/jacobian", "factorization=none")]
     newton = paper("ls-armijo/jacobian")
-    runs = setting.compare("energy-norm", [*trust, *cubic, newton], "own mgh", time_limit=1)
+    runs = setting.compare("energy-norm", [*trust, *cubic, newton], "own mgh", time_limit=3)
     # The paper's iterations are the accepted steps, and each of those takes one Jacobian.
-    return [
-        ("fewest iterations", "tr-en 70%, tr 23%", best_shares(runs, [*trust, newton], "g_evaluations")),
-        (
-            "fewest evaluations of f",
-            "arc-en 76%, arc 24%",
-            best_shares(runs, [*cubic, newton], "f_evaluations"),
-        ),
-        ("solved", "tr more than tr-en; arc as arc-en", solved_counts(runs, list(runs.runs))),
+    claims = [
+        ("fewest iterations", "tr-en 70%, tr 23%", trust, "g_evaluations"),
+        ("fewest evaluations of f", "arc-en 76%, arc 24%", cubic, "f_evaluations"),
     ]
+    findings = []
+    for measure, claim, pair, column in claims:
+        findings.append((measure, claim, best_shares(runs, [*pair, newton], column)))
+        # The paper's line search contracts by 0.9 and ours by 0.5, which makes ours a stronger rival.
+        findings.append((f"{measure}, without ls-armijo", "", best_shares(runs, pair, column)))
+    return [*findings, ("solved", "tr more than tr-en; arc as arc-en", solved_counts(runs, list(runs.runs)))]
 
 
 def ldl(setting: Setting) -> list[Finding]:

@@ -165,5 +165,7 @@ fn chebyquad(x: &[Term]) -> Statement {
         previous = std::mem::replace(&mut current, next);
         mean - integral
     });
-    fit(residuals, grid(x.len()), &tabulated(x.len(), &[(8, 3.51687e-3), (9, 0.0), (10, 6.50395e-3)]))
+    // The paper lacks the lower minimum for n = 10, which GALAHAD's TRU and ARC both find.
+    let minima = tabulated(x.len(), &[(8, 3.51687e-3), (9, 0.0), (10, 4.77271e-3), (10, 6.50395e-3)]);
+    fit(residuals, grid(x.len()), &minima)
 }
