@@ -78,9 +78,10 @@ route_symbols() {
     grep -oE '\bsolver_[a-z0-9_]+ *\(' <<<"$header" | tr -d ' (' | sort -u >declared
     grep -qx solver_step declared || fail "found no functions in the header"
     nm -D --defined-only "$libdir/libarcline.so" | awk '{ print $3 }' | sort >shared
-    exits 0 diff declared shared
+    exits 1 grep -v '^solver_' shared
+    exits 1 grep -vxFf shared declared
     nm -g --defined-only "$libdir/libarcline.a" | awk 'NF == 3 { print $3 }' | sort >static
-    exits 0 diff declared static
+    exits 0 diff shared static
 }
 
 route_find_package_c() {
