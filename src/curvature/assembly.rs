@@ -51,7 +51,7 @@ impl Probe {
 }
 
 /// A variable's size for differencing: its own, unless it is near zero.
-fn size(x: f64) -> f64 {
+pub fn size(x: f64) -> f64 {
     crate::linalg::space::nearest_power_of_two(x.abs().max(1e-2))
 }
 

@@ -3,6 +3,7 @@
 mod assembly;
 pub mod check;
 mod colouring;
+mod diagonals;
 pub mod history;
 pub mod inverse_factors;
 mod operator;

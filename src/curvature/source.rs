@@ -1,16 +1,21 @@
 //! B at the current point, as a matrix or through products, whatever the caller declared.
 
 use super::assembly::{Assembly, Recipe};
+use super::diagonals;
 use super::operator::Operator;
+use crate::archive::Archive;
 use crate::linalg::memory::{Shortage, zeros};
 use crate::linalg::symmetric::Symmetric;
 use crate::oracle::declaration::{Declaration, HessianFormat, JacobianFormat};
 use crate::oracle::{Outcome, Problem};
 use crate::settings::Shape;
+use std::sync::Arc;
 
 pub struct Curvature {
     recipe: Recipe,
     assembly: Option<Assembly>,
+    /// The diagonals that an undeclared matrix was found to lie on.
+    discovered: Option<Vec<usize>>,
     best_operator: Operator,
     /// What gives products at this point, unless the matrix does.
     operator: Operator,
@@ -42,6 +47,7 @@ impl Curvature {
         Self {
             recipe,
             assembly: None,
+            discovered: None,
             best_operator: operator,
             operator,
             has_matrix: false,
@@ -93,6 +99,51 @@ impl Curvature {
             None => self.recipe.build(problem)?,
         };
         Ok(&self.assembly.insert(assembly).matrix)
+    }
+
+    /// Looks for a pattern in a matrix that would otherwise take n products, and adopts it if it fits.
+    pub async fn discover_pattern(&mut self, problem: &mut Problem) -> Outcome<bool> {
+        let Some(offsets) = diagonals::sample(problem, self.best_operator, &mut self.residuals).await? else {
+            return Ok(false);
+        };
+        let recipe =
+            diagonals::entries(problem.n(), &offsets).map(|entries| Recipe::Pattern(Arc::new(entries)));
+        let Ok((mut assembly, recipe)) = recipe.and_then(|recipe| Ok((recipe.build(problem)?, recipe)))
+        else {
+            return Ok(false);
+        };
+        let fits = assembly.fill(problem, self.best_operator, &mut self.residuals).await?
+            && diagonals::explains(&assembly.matrix, problem, self.best_operator, &mut self.residuals)
+                .await?;
+        if fits {
+            (self.recipe, self.assembly, self.discovered) = (recipe, Some(assembly), Some(offsets));
+        }
+        Ok(fits)
+    }
+
+    /// Gives up a discovered pattern, and says whether there was one.
+    pub fn forget_pattern(&mut self) -> bool {
+        let had_one = self.discovered.take().is_some();
+        if had_one {
+            (self.recipe, self.assembly, self.has_matrix) = (Recipe::Columns, None, false);
+        }
+        had_one
+    }
+
+    pub fn visit(&mut self, archive: &mut dyn Archive, n: usize) -> Result<(), Shortage> {
+        // The number of diagonals, the main one included, or zero.
+        let mut count = self.discovered.as_ref().map_or(0, |offsets| offsets.len() + 1);
+        archive.bounded(
+            &mut count,
+            if self.is_probed() || self.discovered.is_some() { diagonals::MOST_DIAGONALS + 1 } else { 0 },
+        );
+        let mut offsets = self.discovered.clone().unwrap_or(vec![0; count.saturating_sub(1)]);
+        offsets.iter_mut().for_each(|offset| archive.bounded(offset, n));
+        if count > 0 && self.discovered.is_none() {
+            self.recipe = Recipe::Pattern(Arc::new(diagonals::entries(n, &offsets)?));
+            (self.assembly, self.discovered) = (None, Some(offsets));
+        }
+        Ok(())
     }
 
     /// Forgets the previous point.

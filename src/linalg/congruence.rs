@@ -19,7 +19,7 @@ pub trait Congruence: Send {
 }
 
 /// Up to this order Jacobi's method is about as fast as the tridiagonal one, and more accurate.
-pub const JACOBI_ORDER: usize = 24;
+const JACOBI_ORDER: usize = 24;
 
 /// W is the orthogonal matrix of eigenvectors.
 pub struct Spectral {

@@ -37,12 +37,24 @@ pub struct Control {
     paper: Option<Rule>,
     /// Whether the radius has been set to the problem's scale.
     pub has_scale: bool,
+    /// Whether the last Newton step fell short, as they do where the Hessian is singular at the solution.
+    falls_short: bool,
+    /// Accepted steps that the restraint bent, since this was last cleared.
+    pub bent_steps: usize,
 }
 
 impl Control {
     pub fn new(is_cubic: bool, counts_cubic_term: bool, paper: Option<Rule>) -> Self {
         let restraint = Restraint { radius: 0.0, weight: 0.0 };
-        let mut control = Self { restraint, is_cubic, counts_cubic_term, paper, has_scale: false };
+        let mut control = Self {
+            restraint,
+            is_cubic,
+            counts_cubic_term,
+            paper,
+            has_scale: false,
+            falls_short: false,
+            bent_steps: 0,
+        };
         control.restart();
         control
     }
@@ -52,19 +64,19 @@ impl Control {
     }
 
     pub fn restart(&mut self) {
-        self.has_scale = self.is_paper();
+        (self.has_scale, self.falls_short, self.bent_steps) = (self.is_paper(), false, 0);
         let weight = if self.is_paper() && self.is_cubic { 1.0 } else { 0.0 };
         self.restraint = Restraint { radius: if weight > 0.0 { f64::INFINITY } else { 1.0 }, weight };
     }
 
     /// The longest first step that is taken on trust, if it is Newton's.
     pub fn longest_first_newton_step(problem: &Problem) -> f64 {
-        100.0_f64 * problem.x_norm.max(1.0)
+        1e4_f64 * problem.x_norm.max(1.0)
     }
 
     /// The length of any other first step.
     pub fn first_length(problem: &Problem) -> f64 {
-        problem.first_length().max(0.1_f64 * problem.x_norm).max(1.0_f64)
+        problem.first_length().max(0.5_f64 * problem.x_norm).max(1.0_f64)
     }
 
     /// Sets the radius for a first step along a direction with these Euclidean and restrained lengths.
@@ -95,12 +107,69 @@ impl Control {
                 }
             }
         }
-        loop {
-            let step = model.step(problem, self.restraint, euclidean, s).await?;
-            if self.attempt(problem, s, 1.0, step).await? {
+        let mut step = model.step(problem, self.restraint, euclidean, s).await?;
+        if self.is_crawling(problem, &step) && model.is_factorized() {
+            if self.settle(problem, (model, s), step.length).await? {
                 return Ok(());
             }
+            step = model.step(problem, self.restraint, euclidean, s).await?;
         }
+        while !self.attempt(problem, s, 1.0, step).await? {
+            step = model.step(problem, self.restraint, euclidean, s).await?;
+        }
+        Ok(())
+    }
+
+    /// Whether steps of one size follow a valley whose slope already passes the gradient test.
+    pub fn is_crawling(&self, problem: &Problem, step: &Proposal) -> bool {
+        let is_steady = (0.3..10.0).contains(&(step.length / problem.last_step));
+        !self.is_paper()
+            && is_steady
+            && problem.iterations >= 10.0_f64 as usize
+            && -step.slope < 0.5 * problem.working_tolerance() * step.length
+    }
+
+    /// Each long step along a curved valley lands on its wall, where the gradient is large. This tries the
+    /// short step down to the floor, if the model's gradient there, λ‖s‖, passes the test.
+    async fn settle(
+        &mut self,
+        problem: &mut Problem,
+        (model, s): (&mut Model, &mut Vec<f64>),
+        length: f64,
+    ) -> Outcome<bool> {
+        let mut shortest = None;
+        for radius in [1e-2, 1e-3, 1e-5].map(|fraction| fraction * length) {
+            let step = model.step(problem, Restraint { radius, weight: 0.0 }, false, s).await?;
+            if step.shift * step.length > 0.7 * problem.working_tolerance() {
+                break;
+            }
+            shortest = Some(Restraint { radius, weight: 0.0 });
+        }
+        let Some(restraint) = shortest else { return Ok(false) };
+        let (step, kept) = (model.step(problem, restraint, false, s).await?, self.restraint);
+        let outcome = self.attempt(problem, s, 1.0, step).await;
+        self.restraint = kept;
+        if matches!(outcome, Err(Halt::NoProgress)) { Ok(false) } else { outcome }
+    }
+
+    /// Near a singular minimizer Newton's method covers a third of the way. So when a step has ended with much
+    /// of its slope left, the next is doubled, and is accepted if it gains what the plain one promised.
+    async fn overshoot(
+        &mut self,
+        problem: &mut Problem,
+        direction: &[f64],
+        t: f64,
+        step: &Proposal,
+    ) -> Outcome<bool> {
+        let trial = problem.try_step(direction, 2.0_f64 * t).await?;
+        let decrease = problem.current.f - trial.f;
+        if !(decrease >= 0.5_f64 * step.decrease() && problem.accept_if_sound(decrease).await?) {
+            return Ok(false);
+        }
+        self.falls_short = problem.remaining_slope > 0.01_f64;
+        self.restraint.radius = self.restraint.radius.max(4.0_f64 * step.length);
+        self.restraint.weight /= 10.0_f64;
+        Ok(true)
     }
 
     /// Tries x + t·`direction`, which the model knows as `step`, and says whether it was accepted.
@@ -111,7 +180,18 @@ impl Control {
         t: f64,
         mut step: Proposal,
     ) -> Outcome<bool> {
-        let fraction = (problem.longest_multiple(direction).await? / t.abs()).min(1.0);
+        let room = problem.longest_multiple(direction).await? / t.abs();
+        let is_newton = step.shift * step.length * step.length < 0.1_f64 * step.curvature;
+        let is_measurable = step.decrease() > problem.judge.doubt(problem.current.f);
+        if std::mem::take(&mut self.falls_short)
+            && is_newton
+            && is_measurable
+            && room >= 2.0
+            && self.overshoot(problem, direction, t, &step).await?
+        {
+            return Ok(true);
+        }
+        let fraction = room.min(1.0);
         if fraction < 1.0 {
             step = step.ray().at(fraction, step.shift);
         }
@@ -136,6 +216,13 @@ impl Control {
             is_accepted,
             gradient_norm: problem.gradient.norm,
         });
+        if is_accepted && !self.is_paper() {
+            // A quartic leaves 0.30 of the slope and an exponential 0.37, and both gain 1.2 times the forecast.
+            let is_typical = (0.25_f64..0.4_f64).contains(&problem.remaining_slope)
+                && (1.15_f64..1.3_f64).contains(&(decrease / predicted));
+            self.falls_short = is_newton && is_typical;
+            self.bent_steps += usize::from(!is_newton);
+        }
         Ok(is_accepted)
     }
 
@@ -150,16 +237,7 @@ impl Control {
         }
         let Feedback { step, ratio, decrease, .. } = *feedback;
         if !feedback.is_accepted {
-            // The error in the model is taken for a cubic term, and the next step minimizes the model with it.
-            let error = 3.0 * (step.decrease() - decrease);
-            let cubic = Restraint { radius: 1.0, weight: error };
-            let fraction = match error.is_finite() && error > 0.0 {
-                true if 1.0_f64 > 0.0 => {
-                    crate::subproblem::Ray { length: 1.0, ..step.ray() }.minimize(cubic).0.abs()
-                }
-                _ => interpolated_fraction(step.slope, decrease, 0.1, 0.5),
-            };
-            restraint.radius = step.length * fraction.clamp(0.1_f64, 0.5_f64);
+            restraint.radius = step.length * interpolated_fraction(step.slope, decrease, 0.1_f64, 0.5_f64);
         } else if ratio >= 0.75_f64 {
             let growth = if (ratio - 1.0).abs() < 0.02_f64 { 4.0_f64 } else { 2.0_f64 };
             restraint.radius = (growth * step.length).max(restraint.radius.min(100.0_f64 * step.length));
@@ -175,5 +253,7 @@ impl Control {
     pub fn visit(&mut self, archive: &mut dyn Archive) {
         archive.each_real(&mut [&mut self.restraint.radius, &mut self.restraint.weight]);
         archive.flag(&mut self.has_scale);
+        archive.flag(&mut self.falls_short);
+        archive.count(&mut self.bent_steps);
     }
 }

@@ -128,7 +128,10 @@ impl LsArc {
         for _ in 0..2000 {
             let restraint = self.control.restraint;
             let ((t, step), (_, cauchy)) = (along_d.minimize(restraint), along_gradient.minimize(restraint));
-            if !self.control.is_paper() && curvature > 0.0 && t.abs() < 0.1_f64 {
+            if !self.control.is_paper()
+                && curvature > 0.0
+                && (t.abs() < 0.1_f64 || self.control.is_crawling(problem, &step))
+            {
                 return Ok(false);
             }
             // The two sides are equal when d is parallel to g, so rounding must not decide.

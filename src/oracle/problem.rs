@@ -38,6 +38,8 @@ pub struct Problem {
     pub start_gradient: f64,
     pub x_norm: f64,
     pub last_step: f64,
+    /// g₊ᵀs/gᵀs for the step just accepted.
+    pub remaining_slope: f64,
     pub iterations: usize,
     pub judge: Judge,
     pub limits: Limits,
@@ -67,6 +69,7 @@ impl Problem {
             start_gradient: f64::NAN,
             x_norm: 0.0,
             last_step: 0.0,
+            remaining_slope: 0.0,
             iterations: 0,
             judge: Judge::default(),
             limits: settings.limits,

@@ -195,6 +195,7 @@ impl Problem {
         let trial = self.pending();
         std::mem::swap(&mut self.current, &mut self.other);
         (self.gradient, self.x_norm, self.last_step) = (gradient.size, trial.x_norm, trial.length);
+        self.remaining_slope = gradient.slope / trial.slope;
         self.iterations += 1;
         self.judge.observe_iterate(self.iterations, self.current.f, self.gradient.norm);
         self.begin_iteration();

@@ -6,7 +6,7 @@ use super::secular::{Proposal, Restraint};
 use super::subspace::Subspace;
 use crate::archive::Archive;
 use crate::linalg::cholesky::{Cholesky, Ordering};
-use crate::linalg::congruence::{Congruence, JACOBI_ORDER, Spectral};
+use crate::linalg::congruence::{Congruence, Spectral};
 use crate::linalg::ldl::Ldl;
 use crate::linalg::least_squares::JacobianFactors;
 use crate::linalg::memory::{Shortage, zeros};
@@ -105,7 +105,6 @@ impl Direct {
             (Factorization::Ldl, Some((lower, ordering))) => Some(Box::new(Ldl::sparse(lower, ordering)?)),
             (Factorization::Ldl, None) => Some(Box::new(Ldl::dense(n)?)),
             (Factorization::Spectral, _) => Some(Box::new(Spectral::new(space, n)?)),
-            (Factorization::Auto, _) if n <= JACOBI_ORDER => Some(Box::new(Spectral::new(space, n)?)),
             _ => None,
         };
         let factors = match congruence {

@@ -15,6 +15,9 @@ use crate::oracle::declaration::{Declaration, JacobianFormat};
 use crate::oracle::{Halt, Outcome, Problem};
 use crate::settings::{Factorization, MethodName, Shape};
 
+/// A solve this long costs more than looking for a pattern does.
+const PRODUCTS_BEFORE_SEEKING: usize = 60;
+
 /// Which solution of Bd = −g a line-search method wants.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Want {
@@ -108,6 +111,7 @@ impl Model {
     /// Forgets the run, and keeps the memory.
     pub fn rewind(&mut self) {
         (self.planner, self.carried.is_scaled, self.route) = (Planner::default(), false, Route::Products);
+        self.forget_pattern();
         self.restart();
     }
 
@@ -128,10 +132,42 @@ impl Model {
 
     /// Switches between the Euclidean norm and one that scales each variable by its own curvature, if it can.
     pub fn change_norm(&mut self, problem: &Problem) {
-        if self.route == Route::Factorization && self.carried.reserve(problem.n()).is_ok() {
+        if self.carried.is_scaled && self.forget_pattern() {
+            self.carried.is_scaled = false;
+        } else if self.route == Route::Factorization && self.carried.reserve(problem.n()).is_ok() {
             self.carried.is_scaled ^= true;
             self.restart();
         }
+    }
+
+    /// Looks, once, for a few diagonals that hold a matrix which nobody declared. If they do, factorizations follow.
+    pub async fn discover_pattern(&mut self, problem: &mut Problem) -> Outcome<bool> {
+        // A smaller matrix is cheap to take column by column.
+        if self.planner.has_sought_pattern
+            || !self.curvature.is_probed()
+            || self.kind != Factorization::Auto
+            || self.has_dense_jacobian
+            || problem.n() <= 200
+        {
+            return Ok(false);
+        }
+        self.curvature.reserve_products()?;
+        let is_found = self.curvature.discover_pattern(problem).await?;
+        self.planner.has_sought_pattern = true;
+        if is_found {
+            (self.ordering, self.direct, self.prepared) = (None, None, None);
+            self.planner.observe(10 * PRODUCTS_BEFORE_SEEKING);
+        }
+        Ok(is_found)
+    }
+
+    /// Gives up a discovered pattern, which may have held only where it was found. False if there was none.
+    pub fn forget_pattern(&mut self) -> bool {
+        let had_one = self.curvature.forget_pattern();
+        if had_one {
+            (self.ordering, self.direct, self.prepared, self.route) = (None, None, None, Route::Products);
+        }
+        had_one
     }
 
     /// Plans the route for the next point, and reserves its memory.
@@ -230,6 +266,9 @@ impl Model {
     /// Moves the model to the current point, and evaluates the matrix if the route needs it.
     async fn load(&mut self, problem: &mut Problem) -> Outcome<()> {
         self.prepared = None;
+        if self.planner.products >= PRODUCTS_BEFORE_SEEKING as f64 {
+            self.discover_pattern(problem).await?;
+        }
         self.reserve(problem)?;
         self.curvature.move_on();
         if let Some(krylov) = &mut self.krylov {
@@ -265,7 +304,7 @@ impl Model {
         let (norm, previous) = (problem.gradient.norm, self.previous_gradient);
         let progress = if previous > 0.0 { (norm / previous).powi(2) } else { 1.0 };
         self.forcing =
-            progress.clamp(1e-8, 0.02_f64).max((0.3 * problem.working_tolerance() / norm).min(0.5));
+            progress.clamp(1e-4_f64, 0.02_f64).max((0.3 * problem.working_tolerance() / norm).min(0.5));
         (self.prepared, self.previous_gradient) = (Some(problem.current.label), norm);
         Ok(())
     }
@@ -280,7 +319,12 @@ impl Model {
 
     fn stop<'a>(&self, problem: &Problem, accuracy: Accuracy<'a>) -> Stop<'a> {
         // Rounding delays convergence beyond the n steps of exact arithmetic.
-        let most_steps = (problem.total_n.saturating_mul(3) + 20).min(self.product_budget as usize);
+        let mut most_steps = problem.total_n.saturating_mul(3) + 20;
+        if accuracy.relative.is_none() {
+            // A solve far longer than the last is usually chasing accuracy that the step cannot use.
+            most_steps =
+                most_steps.min(self.product_budget.min(100.0_f64 + 2.0_f64 * self.planner.products) as usize);
+        }
         Stop { relative: accuracy.relative.unwrap_or(self.forcing), most_steps, s_rule: accuracy.s_rule }
     }
 
@@ -311,13 +355,13 @@ impl Model {
                 break proposal;
             }
         };
-        self.observe_products(problem);
+        self.observe_products();
         proposal.filter(is_usable).ok_or(Halt::NoProgress)
     }
 
-    fn observe_products(&mut self, problem: &Problem) {
+    fn observe_products(&mut self) {
         let products = std::mem::take(&mut self.curvature.products);
-        if products > 0 && self.route != Route::Factorization && !problem.is_distributed() {
+        if products > 0 && self.route != Route::Factorization {
             self.planner.observe(products);
         }
     }
@@ -348,7 +392,7 @@ impl Model {
             }
         };
         if direction.is_some() {
-            self.observe_products(problem);
+            self.observe_products();
         }
         Ok(direction)
     }
@@ -367,6 +411,11 @@ impl Model {
         (problem.other.x, problem.other.g) = (v, product);
         problem.begin_iteration();
         along
+    }
+
+    /// Whether steps at this point come from a factorization, so that another costs little.
+    pub fn is_factorized(&self) -> bool {
+        self.route == Route::Factorization
     }
 
     /// Whether looking for a saddle takes only a factorization of the true Hessian.
@@ -419,6 +468,7 @@ impl Model {
         self.route = [Route::Products, Route::MatrixProducts, Route::Factorization][route];
         archive.real(&mut self.previous_gradient);
         self.planner.visit(archive);
+        self.curvature.visit(archive, n)?;
         self.carried.visit(archive, n)
     }
 

@@ -43,7 +43,8 @@ pub struct Fill {
 #[derive(Default)]
 pub struct Planner {
     /// Recent products for each solve.
-    products: f64,
+    pub products: f64,
+    pub has_sought_pattern: bool,
     /// What memory has been found too small for.
     pub matrix_is_too_large: bool,
     pub factor_is_too_large: bool,
@@ -73,7 +74,7 @@ impl Sizes {
     }
 
     fn factorization(&self, fill: Fill) -> f64 {
-        self.evaluation() + 0.1 * fill.multiplications + 30.0 * fill.entries + 100.0 * self.n
+        self.evaluation() + 0.15_f64 * fill.multiplications + 30.0 * fill.entries + 100.0 * self.n
     }
 }
 
@@ -106,12 +107,13 @@ impl Planner {
         let is_trifling = cost < 1e6 && !sizes.is_probed;
         (
             if is_trifling || cost <= PREFERENCE * total { Route::Factorization } else { route },
-            (cost / each).max(50.0),
+            (cost / each).max(50.0).max(if sizes.is_probed { 2.0 * sizes.n } else { 0.0 }),
         )
     }
 
     pub fn visit(&mut self, archive: &mut dyn Archive) {
         archive.real(&mut self.products);
+        archive.flag(&mut self.has_sought_pattern);
         archive.flag(&mut self.matrix_is_too_large);
         archive.flag(&mut self.factor_is_too_large);
     }

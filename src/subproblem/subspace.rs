@@ -1,9 +1,13 @@
 //! The Euclidean restrained step from one Cholesky factorization K = B + λ₀I.
 //!
 //! Moré and Sorensen factorize again for each shift. Here the model is minimized exactly in a small
-//! subspace, grown from the residual r of (B + λI)s = −g: by K⁻¹r, which is good where λ is near λ₀ and
-//! finds negative curvature, and by r itself, which is good where λ is much larger. A rejected step
-//! reuses both the factors and the subspace.
+//! subspace. That starts as K⁻¹g and grows from the residual r of (B + λI)s = −g: by K⁻¹r, which is good
+//! where λ is near λ₀, and by r itself, which is good where λ is much larger. A rejected step reuses both
+//! the factors and the subspace.
+//!
+//! It does not grow while λ ≤ λ₀. The global minimizer would then spend its whole length on the most
+//! negative eigenvector, and do nothing for the other variables: on 33 large CUTEst problems that took
+//! 1.3 times the evaluations.
 
 use super::secular::{Proposal, Restraint, solve_diagonal};
 use crate::linalg::cholesky::Cholesky;
@@ -88,7 +92,7 @@ impl Subspace {
         }
         loop {
             let proposal = self.minimize(space, restraint, s);
-            if self.basis.is_full() || (proposal.shift == 0.0 && self.shift == 0.0) {
+            if self.basis.is_full() || proposal.shift <= self.shift {
                 return Some(proposal);
             }
             let shift = proposal.shift;
@@ -97,12 +101,8 @@ impl Subspace {
             self.work.copy_from_slice(&self.residual);
             self.cholesky.solve(&mut self.work);
             // Twice what the model could still gain, by two bounds on (B + λI)⁻¹.
-            let mut remaining = space.dot(&self.work, &self.residual);
-            if shift > self.shift {
-                remaining = remaining.min(space.dot(&self.residual, &self.residual) / (shift - self.shift));
-            }
-            let is_settled = remaining <= 1e-3_f64 * proposal.slope.abs();
-            if is_settled && (self.shift == 0.0 || self.basis.count() > 2) {
+            let by_shift = space.dot(&self.residual, &self.residual) / (shift - self.shift);
+            if space.dot(&self.work, &self.residual).min(by_shift) <= 1e-3_f64 * proposal.slope.abs() {
                 return Some(proposal);
             }
             let mut has_grown = self.extend(space, matrix, g);

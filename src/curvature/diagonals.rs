@@ -1,0 +1,74 @@
+//! Discovers from a few products that a Hessian lies on a few diagonals, as bands and grid stencils do.
+//!
+//! A product with a unit vector is exactly zero wherever the column is, even by differences. So a few
+//! columns suggest the diagonals, and one more product tests the matrix that is estimated on them.
+
+use super::operator::Operator;
+use crate::linalg::memory::{Shortage, reserved, zeros};
+use crate::linalg::space::scatter;
+use crate::linalg::symmetric::Symmetric;
+use crate::oracle::pattern::Entries;
+use crate::oracle::{Outcome, Problem};
+
+/// More diagonals than this take too many products for each matrix.
+pub const MOST_DIAGONALS: usize = 48;
+/// Where the sampled columns are, as fractions of n. Neighbours are sampled too, for patterns that repeat.
+const SAMPLES: [f64; 3] = [0.13, 0.5, 0.87];
+
+/// The distances below the main diagonal at which sampled columns have entries, or None if they are too many.
+pub async fn sample(
+    problem: &mut Problem,
+    operator: Operator,
+    residuals: &mut Vec<f64>,
+) -> Outcome<Option<Vec<usize>>> {
+    let n = problem.n();
+    let (mut v, mut product, mut offsets) = (zeros(n)?, zeros(n)?, Vec::new());
+    for j in SAMPLES.into_iter().flat_map(|fraction| [0, 1].map(|k| (fraction * n as f64) as usize + k)) {
+        v[j] = 1.0;
+        operator
+            .apply(problem, (&mut v, problem.current.x[j].abs().max(1.0)), &mut product, residuals)
+            .await?;
+        v[j] = 0.0;
+        for offset in (0..n).filter(|&i| i != j && product[i] != 0.0).map(|i| i.abs_diff(j)) {
+            if !offsets.contains(&offset) {
+                offsets.push(offset);
+            }
+            if offsets.len() > MOST_DIAGONALS {
+                return Ok(None);
+            }
+        }
+    }
+    Ok(Some(offsets))
+}
+
+pub fn entries(n: usize, offsets: &[usize]) -> Result<Entries, Shortage> {
+    let mut entries = reserved(n.saturating_mul(offsets.len() + 1))?;
+    entries.extend(
+        (0..n)
+            .flat_map(|j| [0].iter().chain(offsets).map(move |offset| (j + offset, j)))
+            .filter(|&(i, _)| i < n),
+    );
+    Ok(entries)
+}
+
+/// Whether `matrix` reproduces a product with an irregular vector, in every row.
+pub async fn explains(
+    matrix: &Symmetric,
+    problem: &mut Problem,
+    operator: Operator,
+    residuals: &mut Vec<f64>,
+) -> Outcome<bool> {
+    let n = problem.n();
+    let (mut v, mut errors, mut sizes) = (zeros(n)?, zeros(n)?, zeros(n)?);
+    v.iter_mut().enumerate().for_each(|(i, v)| *v = scatter(i) * super::assembly::size(problem.current.x[i]));
+    operator.apply(problem, (&mut v, 1.0), &mut errors, residuals).await?;
+    matrix.for_each(|i, j, value| {
+        for (row, column) in [(i, j), (j, i)].into_iter().take(if i == j { 1 } else { 2 }) {
+            errors[row] -= value * v[column];
+            sizes[row] += (value * v[column]).abs();
+        }
+    });
+    // A row that is all rounding is judged against the typical one.
+    let floor = 1e-3 * sizes.iter().sum::<f64>() / n as f64;
+    Ok(errors.iter().zip(&sizes).all(|(error, size)| error.abs() <= 0.01 * (size + floor)))
+}
