@@ -17,6 +17,14 @@ pub(super) fn null_argument(name: &str) -> Error {
     bad_argument(format!("{name} is NULL"))
 }
 
+#[cold]
+fn overlap(one: &str, one_length: usize, other: &str, other_length: usize) -> Error {
+    bad_argument(format!(
+        "{one} (length {one_length}) and {other} (length {other_length}) overlap in memory; \
+         each needs storage of its own"
+    ))
+}
+
 /// A size or a number of entries.
 pub(super) fn count(name: &str, value: i64) -> Result<usize, Error> {
     usize::try_from(value).map_err(|_| {
@@ -33,37 +41,41 @@ pub(super) struct Array<T> {
     length: usize,
 }
 
-impl<T> Array<T> {
+impl<T: Copy> Array<T> {
     #[inline]
     pub(super) fn new(name: &'static str, start: *const T, length: usize) -> Result<Self, Error> {
         if length == 0 {
             return Ok(Self { name, start: NonNull::dangling(), length });
         }
-        let start = NonNull::new(start.cast_mut()).ok_or_else(|| null_argument(name))?;
-        if !start.is_aligned() {
-            return Err(bad_argument(format!("{name} is not aligned to {} bytes", align_of::<T>())));
+        let room = (usize::MAX - start.addr()).min(isize::MAX as usize) / size_of::<T>();
+        match NonNull::new(start.cast_mut()) {
+            Some(start) if start.is_aligned() && length <= room => Ok(Self { name, start, length }),
+            _ => Err(Self::fault(name, start, length)),
         }
-        let room = (usize::MAX - start.addr().get()).min(isize::MAX as usize);
-        if length > room / size_of::<T>() {
+    }
+
+    #[cold]
+    fn fault(name: &str, start: *const T, length: usize) -> Error {
+        if start.is_null() {
+            null_argument(name)
+        } else if !start.is_aligned() {
+            bad_argument(format!("{name} is not aligned to {} bytes", align_of::<T>()))
+        } else {
             let bytes = length as u128 * size_of::<T>() as u128;
-            return Err(bad_argument(format!(
+            bad_argument(format!(
                 "{name} cannot have {length} entries: {bytes} bytes are more than memory can hold"
-            )));
+            ))
         }
-        Ok(Self { name, start, length })
     }
 
     /// Refuses arrays that share memory, as Rust may not hold two views of what it writes.
     #[inline]
-    pub(super) fn apart_from(&self, other: &Self) -> Result<(), Error> {
-        let starts_inside = |a: &Self, b: &Self| {
+    pub(super) fn apart_from(self, other: Self) -> Result<(), Error> {
+        let starts_inside = |a: Self, b: Self| {
             a.start.addr().get().wrapping_sub(b.start.addr().get()) < b.length * size_of::<T>()
         };
         if starts_inside(self, other) || starts_inside(other, self) {
-            return Err(bad_argument(format!(
-                "{} (length {}) and {} (length {}) overlap in memory; each needs storage of its own",
-                self.name, self.length, other.name, other.length
-            )));
+            return Err(overlap(self.name, self.length, other.name, other.length));
         }
         Ok(())
     }
@@ -85,7 +97,7 @@ impl<T> Array<T> {
 
 /// # Safety
 /// `place` is NULL or writable.
-pub(super) unsafe fn store<T>(name: &'static str, place: *mut T, value: T) -> Result<(), Error> {
+pub(super) unsafe fn store<T: Copy>(name: &'static str, place: *mut T, value: T) -> Result<(), Error> {
     // SAFETY: this function's condition.
     unsafe { Array::new(name, place, 1)?.write()[0] = value };
     Ok(())

@@ -37,7 +37,7 @@ pub unsafe extern "C" fn solver_minimize(
                     "n is {n}, but the handle was made for {length} variables"
                 )));
             }
-            Array::new("x", x, length)?.apart_from(&Array::new("f", f, 1)?)?;
+            Array::new("x", x, length)?.apart_from(Array::new("f", f, 1)?)?;
             Ok((value.ok_or_else(|| null_argument("value"))?, gradient_storage(length)?))
         })?;
         prepare_run(handle, gradient.is_none())?;

@@ -57,9 +57,9 @@ pub(super) unsafe fn step(handle: &Handle, x: *mut f64, f: *mut f64, g: *mut f64
     let (step, printed) = handle.attempt(|solver| {
         let n = solver.dimension();
         let (x, f, g) = (Array::new("x", x, n)?, Array::new("f", f, 1)?, Array::new("g", g, n)?);
-        x.apart_from(&g)?;
-        x.apart_from(&f)?;
-        g.apart_from(&f)?;
+        x.apart_from(g)?;
+        x.apart_from(f)?;
+        g.apart_from(f)?;
         // SAFETY: this function's condition, and the three do not overlap.
         let step = unsafe { solver.advance(x.write(), &mut f.write()[0], g.write()) };
         handle.loaded.set(false);
@@ -197,7 +197,7 @@ pub unsafe extern "C" fn solver_apply_inverse_hessian(
     let apply = |solver: &mut Solver| {
         let n = solver.dimension();
         let (v, result) = (Array::new("v", v, n)?, Array::new("result", result, n)?);
-        v.apart_from(&result)?;
+        v.apart_from(result)?;
         // SAFETY: the caller's contract, and the two do not overlap.
         let request = unsafe { solver.apply_inverse_hessian(v.read(), result.write()) }?;
         Ok(request.map_or(SOLVER_OK, |request| request as i32))

@@ -51,13 +51,15 @@ fn render(bindings: &Bindings) -> Result<String> {
 }
 
 fn bare_style() -> Config {
-    let mut config = Config::default();
-    config.language = Language::C;
-    config.style = Style::Both;
-    config.no_includes = true;
-    config.documentation = false;
-    config.usize_is_size_t = true;
-    config.line_length = 1000;
+    let mut config = Config {
+        language: Language::C,
+        style: Style::Both,
+        no_includes: true,
+        documentation: false,
+        usize_is_size_t: true,
+        line_length: 1000,
+        ..Config::default()
+    };
     config.export.rename.insert("Handle".into(), "solver_t".into());
     config
 }
