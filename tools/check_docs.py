@@ -75,7 +75,7 @@ def link_faults(page: Path, text: str) -> Iterator[Fault]:
 
 def check(root: Path) -> list[str]:
     faults = []
-    for page in [root / "README.md", *sorted((root / "docs").rglob("*.md"))]:
+    for page in sorted([*root.glob("*.md"), *root.glob("docs/**/*.md")]):
         text = page.read_text(encoding="utf-8")
         for position, fault in sorted([*example_faults(root, text), *link_faults(page, text)]):
             line = text.count("\n", 0, position) + 1
