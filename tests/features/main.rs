@@ -1,0 +1,21 @@
+//! Each feature, through the public Rust API.
+
+mod support;
+
+mod arc_q;
+mod check_derivatives;
+mod checkpoint_faults;
+mod checkpoints;
+mod distributed;
+mod distributed_checkpoints;
+mod estimates;
+mod inverse_hessian;
+mod least_squares;
+mod memory;
+mod method_options;
+mod option_files;
+mod options;
+mod papers;
+mod preconditioners;
+mod printing;
+mod threads;

@@ -1,0 +1,85 @@
+//! What the solver allocates, and when.
+
+use crate::support::*;
+use allocation_counter::{measure, opt_out};
+use arcline::{Request, Step};
+
+/// Takes up to `most` accepted steps, leaving the caller's own allocations out of any count.
+fn advance_counted(run: &mut Run, most: usize) -> usize {
+    let mut taken = 0;
+    while taken < most {
+        let Step::Request(request) = run.step().unwrap() else { break };
+        opt_out(|| run.answer(request));
+        taken += usize::from(request == Request::NewIterate);
+    }
+    taken
+}
+
+#[test]
+fn a_steady_state_iteration_allocates_nothing() {
+    // The singular minimum makes even Newton's method take many steps.
+    let problems = [8, 120].map(|n| named(&format!("POWELL_SINGULAR-{n}")));
+    for_each(
+        pairs(pairs(METHODS, Source::all()), pairs(0..2, PRESETS)),
+        |((method, source), (size, preset))| {
+            let mut run = Run::new(
+                &problems[size],
+                method,
+                source,
+                &[("gradient_tolerance", "1e-14"), ("preset", preset)],
+            );
+            if preset == "paper"
+                && matches!(source, Source::Sparse | Source::SparseAndProducts | Source::PatternOnly)
+            {
+                // The sparse indefinite factorization is another library's, and allocates.
+                run.set("factorization", "cholesky");
+            }
+            let counts =
+                [(); 12].map(|()| measure(|| assert_eq!(advance_counted(&mut run, 1), 1)).count_total);
+            // A change from products to a matrix reserves that, once.
+            assert!(
+                counts[0] > 0 && counts[4..].iter().filter(|&&count| count > 0).count() <= 1,
+                "{counts:?}"
+            );
+        },
+    );
+}
+
+#[test]
+fn a_dense_indefinite_hessian_allocates_nothing_either() {
+    let problem = named("GENROSE-40");
+    for_each(pairs(NEWTON_METHODS, ["auto", "ldl", "spectral", "none"]), |(method, factorization)| {
+        let mut run = Run::new(&problem, method, Source::Dense, &[("factorization", factorization)]);
+        run.advance(10);
+        assert_eq!(measure(|| assert_eq!(advance_counted(&mut run, 10), 10)).count_total, 0);
+    });
+}
+
+const N: usize = 20_000;
+
+#[test]
+fn the_limited_memory_methods_keep_two_vectors_for_each_pair_and_six_more() {
+    let bowl = Polynomial::chain(N, 1.0);
+    let extras = ["nothing", "joint_fg", "preconditioner"];
+    for_each(pairs(pairs(["lbfgs", "multipoint"], [0, 1, 10]), extras), |((method, memory), extra)| {
+        let mut run = Run::new(&bowl, method, Source::Gradients, &[]);
+        run.set("memory", memory);
+        run.set("joint_fg", extra == "joint_fg");
+        let mut run = if extra == "preconditioner" { run.preconditioned() } else { run };
+        let peak = measure(|| assert_eq!(advance_counted(&mut run, 14), 14)).bytes_max;
+        let (vectors, pairs) = (peak as f64 / (8 * N) as f64, f64::from(2 * memory));
+        // A tenth of a vector allows for what does not grow with n.
+        assert!(pairs < vectors && vectors <= pairs + 6.1, "{vectors} vectors");
+    });
+}
+
+#[test]
+fn a_checkpoint_streams_with_no_second_copy_of_the_state() {
+    let (bowl, scratch) = (Polynomial::chain(5 * N, 1.0), Scratch::new());
+    let (path, vector) = (scratch.file("run"), 8 * 5 * N as u64);
+    let new = || Run::new(&bowl, "lbfgs", Source::Gradients, &[("memory", "4")]);
+    let (mut run, mut fresh) = (new(), new());
+    let state = measure(|| _ = advance_counted(&mut run, 5)).bytes_max;
+    assert!(measure(|| run.solver.save(&path).unwrap()).bytes_max < vector);
+    assert!(measure(|| fresh.solver.load(&path).unwrap()).bytes_max < state + vector);
+}
