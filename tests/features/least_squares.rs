@@ -27,19 +27,19 @@ fn f_and_g_are_formed_from_the_residuals_and_the_counters_are_the_callers() {
     });
 }
 
-/// A polynomial of degree 11 through exact data on [0, 1]. J's condition number is about 1e8, so QR
-/// leaves an error near 1e-8, and the normal equations one near 1.
+/// A polynomial of degree 14 through exact data on [0, 1]. QR leaves an error near 1e-7, and the normal
+/// equations one near 1. At a lower degree, iterating would hide the difference.
 #[test]
 fn an_ill_conditioned_dense_fit_keeps_its_digits() {
     let rows: Vec<Vec<f64>> =
-        (0..40).map(|i| (0..12).map(|j| (f64::from(i) / 39.0).powi(j)).collect()).collect();
-    let coefficients = Random(1).vector(12);
+        (0..40).map(|i| (0..15).map(|j| (f64::from(i) / 39.0).powi(j)).collect()).collect();
+    let coefficients = Random(1).vector(15);
     let fit = LinearFit { data: rows.iter().map(|row| dot(row, &coefficients)).collect(), rows };
     for_each([&NEWTON_METHODS[..], &["auto"]].concat(), |method| {
         let options = [("gradient_tolerance", "0"), ("max_iterations", "40")];
         let mut run = Run::new(&fit, method, Source::DenseJacobian, &options);
         run.finish();
-        assert_near(&run.x, &coefficients, 1e-6);
+        assert_near(&run.x, &coefficients, 1e-5);
     });
 }
 
