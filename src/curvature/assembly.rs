@@ -52,7 +52,7 @@ impl Probe {
 
 /// A variable's size for differencing: its own, unless it is near zero.
 pub fn size(x: f64) -> f64 {
-    crate::linalg::space::nearest_power_of_two(x.abs().max(1e-2))
+    crate::linalg::space::nearest_power_of_two(x.abs().max(1e-2_f64))
 }
 
 /// The pairs of positions in a sparse Jacobian that share a row, each with its column.

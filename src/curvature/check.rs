@@ -42,6 +42,10 @@ struct Checker<'a> {
     problem: &'a mut Problem,
     curvature: &'a mut Curvature,
     subject: Subject,
+    /// The least size that a variable is taken to have, unless it is zero.
+    least_size: f64,
+    /// Whether the last test had differences accurate enough to show a small fault.
+    was_sharp: bool,
     v: Vec<f64>,
     given: Vec<f64>,
     /// F(x + kh·v) − F(x) for k = −2, −1, 1, 2.
@@ -89,7 +93,16 @@ impl<'a> Checker<'a> {
             Subject::Hessian | Subject::HessianProducts => problem.n(),
         };
         let rises = [zeros(rows)?, zeros(rows)?, zeros(rows)?, zeros(rows)?];
-        Ok(Self { v: zeros(problem.n())?, given: zeros(rows)?, rises, problem, curvature, subject })
+        Ok(Self {
+            v: zeros(problem.n())?,
+            given: zeros(rows)?,
+            rises,
+            problem,
+            curvature,
+            subject,
+            least_size: 1.0,
+            was_sharp: false,
+        })
     }
 
     async fn run(&mut self) -> Outcome<Option<String>> {
@@ -106,7 +119,10 @@ impl<'a> Checker<'a> {
             let size = n.div_ceil(BLOCKS).max(1);
             for first in (0..n).step_by(size) {
                 let block = first..n.min(first + size);
-                faults.extend(self.test(block.clone()).await?.map(|fault| (block, fault)));
+                let fault = self.test(block.clone()).await?;
+                if fault.is_some() && !self.is_cleared_at_own_size(block.clone()).await? {
+                    faults.extend(fault.map(|fault| (block, fault)));
+                }
             }
         }
         if faults.is_empty() {
@@ -131,6 +147,18 @@ impl<'a> Checker<'a> {
         Ok(Some(format!("the {name} disagrees with differences. Counting from 1, {}", named.join("; "))))
     }
 
+    /// Whether a block with small variables agrees, sharply, once each moves in proportion to its own size.
+    /// In tiny units, the usual probes jump over whole oscillations of f.
+    async fn is_cleared_at_own_size(&mut self, block: std::ops::Range<usize>) -> Outcome<bool> {
+        if !self.problem.current.x[block.clone()].iter().any(|&x| x != 0.0 && x.abs() < 1e-2) {
+            return Ok(false);
+        }
+        self.least_size = 0.0;
+        let fault = self.test(block).await;
+        self.least_size = 1.0;
+        Ok(fault?.is_none() && self.was_sharp)
+    }
+
     fn describe(&self, block: std::ops::Range<usize>, fault: Fault) -> String {
         let (j, evaluator) = (block.start, &self.problem.evaluator);
         if block.len() > 1 {
@@ -153,15 +181,16 @@ impl<'a> Checker<'a> {
     /// The direction's entry for a variable: about its size, and irregular so that errors do not cancel.
     fn component(&self, i: usize) -> f64 {
         let irregular = scatter(self.problem.first_index + i);
-        self.problem.current.x[i].abs().max(1.0) * (0.5 + 0.5 * irregular.abs()).copysign(irregular)
+        let x = self.problem.current.x[i];
+        (if x == 0.0 { 1.0 } else { x.abs().max(self.least_size) })
+            * (0.5 + 0.5 * irregular.abs()).copysign(irregular)
     }
 
     /// The worst fault along a direction that moves `block`, if the sharpest differences confirm it.
     async fn test(&mut self, block: std::ops::Range<usize>) -> Outcome<Option<Fault>> {
-        self.v.fill(0.0);
-        block.for_each(|i| self.v[i] = self.component(i));
-        self.apply_given().await?;
+        self.point_along(block).await?;
         let mut confirmed: Option<Fault> = None;
+        self.was_sharp = false;
         for width in WIDTHS {
             if !self.sample(width).await? {
                 continue;
@@ -183,6 +212,7 @@ impl<'a> Checker<'a> {
             }
             let news = [f64::from(u8::from(worst.is_some())), f64::from(u8::from(!is_sharp))];
             let [any_fault, any_blunt] = self.problem.evaluator.channel.max(news).await?;
+            self.was_sharp |= any_blunt == 0.0;
             if any_fault == 0.0 && (any_blunt == 0.0 || confirmed.is_some()) {
                 return Ok(None);
             }
@@ -249,8 +279,10 @@ impl<'a> Checker<'a> {
         Ok(self.problem.sum([failure]).await? == [0.0])
     }
 
-    /// `given` ← A·v, by the caller's derivative.
-    async fn apply_given(&mut self) -> Outcome<()> {
+    /// Sets v to move `block`, and `given` to A·v by the caller's derivative.
+    async fn point_along(&mut self, block: std::ops::Range<usize>) -> Outcome<()> {
+        self.v.fill(0.0);
+        block.for_each(|i| self.v[i] = self.component(i));
         let Problem { evaluator, current, .. } = &mut *self.problem;
         let (v, given) = (&mut self.v, &mut self.given);
         match (self.subject, self.curvature.matrix()) {
@@ -270,22 +302,44 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
-    /// The adjoint test: wᵀ(Jv) must equal (Jᵀw)ᵀv.
+    /// The adjoint test: wᵀ(Jv) must equal (Jᵀw)ᵀv. Halving v finds an entry of Jᵀw that is wrong.
     async fn check_transpose(&mut self) -> Outcome<Option<String>> {
-        (0..self.v.len()).for_each(|i| self.v[i] = self.component(i));
-        self.apply_given().await?;
         let (Problem { evaluator, current, other, .. }, w) = (&mut *self.problem, &mut self.rises[0]);
         w.iter_mut().enumerate().for_each(|(i, w)| *w = scatter(i));
         evaluator
             .jacobian_transpose_product((&mut current.x, current.label), &current.jacobian, w, &mut other.g)
             .await?;
-        let with_size =
-            |a: &[f64], b: &[f64]| evaluator.space.sweep([], [a, b], |[], [a, b]| [a * b, (a * b).abs()]);
+        let mut block = 0..self.v.len();
+        let Some(mut sides) = self.adjoint_sides(block.clone()).await? else { return Ok(None) };
+        while block.len() > 1 && !self.problem.is_distributed() {
+            let middle = block.start + block.len() / 2;
+            block = if self.adjoint_sides(block.start..middle).await?.is_some() {
+                block.start..middle
+            } else {
+                middle..block.end
+            };
+        }
+        let mut place = String::new();
+        if let (false, Some(alone)) =
+            (self.problem.is_distributed(), self.adjoint_sides(block.clone()).await?)
+        {
+            (sides, place) = (alone, format!(" in entry {} (counting from 1)", block.start + 1));
+        }
+        Ok(Some(format!(
+            "the transposed Jacobian product is wrong{place}: w'(Jv) is {:.8e} but (J'w)'v is {:.8e}",
+            sides[0], sides[1]
+        )))
+    }
+
+    /// The two sides of the adjoint test for a v that moves `block`, if they differ.
+    async fn adjoint_sides(&mut self, block: std::ops::Range<usize>) -> Outcome<Option<[f64; 2]>> {
+        self.point_along(block).await?;
+        let with_size = |a: &[f64], b: &[f64]| {
+            self.problem.space().sweep([], [a, b], |[], [a, b]| [a * b, (a * b).abs()])
+        };
         let ([forward, size], [backward, other_size]) =
-            (with_size(w, &self.given), with_size(&other.g, &self.v));
-        let [forward, backward, size] = evaluator.channel.sum([forward, backward, size + other_size]).await?;
-        Ok(((forward - backward).abs() > 1e-8 * size).then(|| {
-            format!("the transposed Jacobian product is wrong: w'(Jv) is {forward:.8e} but (J'w)'v is {backward:.8e}")
-        }))
+            (with_size(&self.rises[0], &self.given), with_size(&self.problem.other.g, &self.v));
+        let [forward, backward, size] = self.problem.sum([forward, backward, size + other_size]).await?;
+        Ok(((forward - backward).abs() > 1e-8 * size).then_some([forward, backward]))
     }
 }

@@ -8,6 +8,7 @@ use crate::archive::Archive;
 use crate::linalg::columns::Columns;
 use crate::linalg::memory::{Shortage, zero_matrix, zeros};
 use crate::oracle::{Outcome, Problem, TrialGradient};
+use std::mem::take;
 
 pub struct History {
     steps: Columns,
@@ -25,13 +26,12 @@ pub struct History {
     pub scale: f64,
     /// The newest pair's sᵀy, while its scale has yet to be worked out with the preconditioner.
     pending_curvature: f64,
-    /// Two vectors for the preconditioner, if there is one.
-    work: [Vec<f64>; 2],
+    /// The scale that goes with M = I, for when the preconditioner fails.
+    plain_scale: f64,
 }
 
 impl History {
-    pub fn new(n: usize, memory: usize, preconditioned: bool) -> Result<Self, Shortage> {
-        let work = || zeros(if preconditioned { n } else { 0 });
+    pub fn new(n: usize, memory: usize) -> Result<Self, Shortage> {
         Ok(Self {
             steps: Columns::new(n, memory)?,
             changes: Columns::new(n, memory)?,
@@ -43,7 +43,7 @@ impl History {
             along_changes: zeros(memory)?,
             scale: 0.0,
             pending_curvature: 0.0,
-            work: [work()?, work()?],
+            plain_scale: 0.0,
         })
     }
 
@@ -58,7 +58,7 @@ impl History {
     pub fn clear(&mut self) {
         self.steps.clear();
         self.changes.clear();
-        (self.next, self.scale, self.pending_curvature) = (0, 0.0, 0.0);
+        (self.next, self.scale, self.plain_scale, self.pending_curvature) = (0, 0.0, 0.0, 0.0);
     }
 
     /// What a line search passes on, so that the trial gradient's one reduction brings Sᵀg₊ too.
@@ -74,7 +74,14 @@ impl History {
     }
 
     /// Learns from the step just accepted. False if it showed no positive curvature.
-    pub fn record(&mut self, problem: &Problem, slope_before: f64, gradient: &TrialGradient) -> bool {
+    /// `multiple` is the step over the direction, or zero if it is no multiple of it.
+    pub fn record(
+        &mut self,
+        problem: &Problem,
+        multiple: f64,
+        slope_before: f64,
+        gradient: &TrialGradient,
+    ) -> bool {
         let (memory, slot) = (self.steps.capacity(), self.next);
         std::mem::swap(&mut self.along_gradient, &mut self.along_trial);
         // A decrease alone does not give sᵀy > 0, and without it H would not be positive definite.
@@ -82,8 +89,13 @@ impl History {
         if !(gradient.sy > 1e-12 * slope_before.abs() && scale.is_normal()) {
             return false;
         }
+        self.plain_scale = scale;
         if !problem.preconditioned {
             self.scale = scale;
+        } else if memory == 0 && multiple > 0.0 {
+            // sᵀMs/sᵀy, where s is a known multiple of −M⁻¹g.
+            self.scale =
+                multiple * if self.scale > 0.0 { self.scale } else { 1.0 } * -slope_before / gradient.sy;
         }
         if memory == 0 {
             return true;
@@ -138,29 +150,18 @@ impl History {
             weights[j] = weight;
             (0..age).map(slot).for_each(|i| weights[i] += weight * row[i]);
         }
-        let mut newest_square = [0.0];
-        if problem.preconditioned {
+        let scale = if problem.preconditioned {
             self.changes.combine(problem.space(), v, 1.0, weights, &mut []);
-            let [input, output] = &mut self.work;
-            if self.pending_curvature > 0.0 {
-                input.copy_from_slice(self.changes.column((self.next + memory - 1) % memory));
-                problem.precondition(input, output).await?;
-                newest_square = [problem.space().dot(input, output)];
-            }
-            problem.precondition(v, output).await?;
-            std::mem::swap(v, output);
-            self.changes.project(problem.space(), v, along_changes);
+            self.precondition(problem, pairs, v).await?
         } else {
             self.changes.combine(problem.space(), v, 1.0, weights, along_changes);
-        }
-        if pairs > 0 || problem.preconditioned {
-            problem.evaluator.channel.sum_both(&mut newest_square, along_changes).await?;
-        }
-        let preconditioned_scale = std::mem::take(&mut self.pending_curvature) / newest_square[0];
-        if preconditioned_scale.is_normal() && preconditioned_scale > 0.0 {
-            self.scale = preconditioned_scale;
-        }
-        let scale = if self.scale > 0.0 { self.scale } else { 1.0 };
+            if pairs > 0 {
+                problem.evaluator.channel.sum_both(along_changes, &mut []).await?;
+            }
+            self.scale
+        };
+        let scale = if scale > 0.0 { scale } else { 1.0 };
+        let (weights, along_changes) = (&mut self.weights[..pairs], &self.along_changes[..pairs]);
 
         // The second loop, oldest first. It leaves α − β.
         for age in 0..pairs {
@@ -172,13 +173,56 @@ impl History {
         Ok(())
     }
 
+    /// `v` ← M⁻¹·`v`, with its products with the changes. Returns the scale of H₀. A preconditioner that
+    /// fails gives way to the identity.
+    async fn precondition(&mut self, problem: &mut Problem, pairs: usize, v: &mut Vec<f64>) -> Outcome<f64> {
+        let (mut input, mut output) = (take(&mut problem.other.x), take(&mut problem.other.g));
+        let sums = self.precondition_into(problem, pairs, v, (&mut input, &mut output)).await;
+        let is_sound = matches!(sums, Ok([energy, _]) if energy > 0.0 && energy.is_finite());
+        if is_sound {
+            std::mem::swap(v, &mut output);
+        }
+        (problem.other.x, problem.other.g) = (input, output);
+        let learnt = take(&mut self.pending_curvature) / sums?[1];
+        if learnt > 0.0 && learnt.is_normal() {
+            self.scale = learnt;
+        }
+        if is_sound {
+            return Ok(self.scale);
+        }
+        self.changes.project(problem.space(), v, &mut self.along_changes[..pairs]);
+        problem.evaluator.channel.sum_both(&mut self.along_changes[..pairs], &mut []).await?;
+        Ok(self.plain_scale)
+    }
+
+    /// Returns vᵀM⁻¹v, and yᵀM⁻¹y for a pair that has no scale yet.
+    async fn precondition_into(
+        &mut self,
+        problem: &mut Problem,
+        pairs: usize,
+        v: &mut Vec<f64>,
+        (input, output): (&mut Vec<f64>, &mut Vec<f64>),
+    ) -> Outcome<[f64; 2]> {
+        let mut sums = [0.0; 2];
+        if self.pending_curvature > 0.0 {
+            input.copy_from_slice(self.changes.column((self.next + self.memory() - 1) % self.memory()));
+            problem.precondition(input, output).await?;
+            sums[1] = problem.space().dot(input, output);
+        }
+        problem.precondition(v, output).await?;
+        sums[0] = problem.space().dot(v, output);
+        self.changes.project(problem.space(), output, &mut self.along_changes[..pairs]);
+        problem.evaluator.channel.sum_both(&mut sums, &mut self.along_changes[..pairs]).await?;
+        Ok(sums)
+    }
+
     pub fn visit(&mut self, archive: &mut dyn Archive) {
         self.steps.visit(archive);
         self.changes.visit(archive);
         archive.bounded(&mut self.next, self.steps.capacity().saturating_sub(1));
         archive.reals(&mut self.table);
         archive.reals(&mut self.along_gradient);
-        archive.each_real(&mut [&mut self.scale, &mut self.pending_curvature]);
+        archive.each_real(&mut [&mut self.scale, &mut self.plain_scale, &mut self.pending_curvature]);
         let is_consistent = self.steps.count() == self.changes.count()
             && (self.steps.is_full() || self.next == self.steps.count())
             && (self.pending_curvature == 0.0 || self.steps.count() > 0);

@@ -62,7 +62,8 @@ impl Operator {
             }
             Self::Forward | Self::Backward => {
                 // The square root of the gradient's own relative error.
-                let width = if evaluator.differences.is_some() { 1e-4 } else { 1.5e-8 };
+                let width =
+                    problem.difference_width * if evaluator.differences.is_some() { 1e-4 } else { 1.5e-8 };
                 let h = reach * if self == Self::Forward { width } else { -0.1 * width };
                 problem.place_probe(v, h);
                 let Problem { evaluator, current, other, .. } = problem;

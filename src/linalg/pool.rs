@@ -1,11 +1,17 @@
-//! A handle's private threads.
+//! A handle's private threads. They start with the first job that is large enough to share.
 
 use super::environment;
-use crate::error::{Error, ErrorKind};
 use rayon::{ThreadPool, ThreadPoolBuilder};
+use std::sync::OnceLock;
 use std::thread::JoinHandle;
 
 pub struct Pool {
+    pub count: usize,
+    started: OnceLock<Started>,
+}
+
+struct Started {
+    /// None if the system refused them. The work is then done on the caller's thread, with the same result.
     threads: Option<ThreadPool>,
     handles: Vec<JoinHandle<()>>,
     /// A forked child has the pool's memory but none of its threads.
@@ -13,37 +19,33 @@ pub struct Pool {
 }
 
 impl Pool {
-    pub fn new(count: usize) -> Result<Self, Error> {
-        let mut handles = Vec::new();
-        let threads = ThreadPoolBuilder::new()
-            .num_threads(count)
-            .start_handler(|_| environment::mask_traps())
-            .spawn_handler(|thread| {
-                handles.push(
-                    std::thread::Builder::new()
-                        .name(format!("arcline-{}", thread.index()))
-                        .spawn(|| thread.run())?,
-                );
-                Ok(())
-            })
-            .build()
-            .map_err(|cause| {
-                Error::new(ErrorKind::Memory, format!("cannot start {count} threads: {cause}"))
-            })?;
-        Ok(Self { threads: Some(threads), handles, owner: std::process::id() })
+    pub fn new(count: usize) -> Self {
+        Self { count, started: OnceLock::new() }
     }
 
-    /// The threads, unless they were left behind in a parent process.
-    pub fn alive(&self) -> Option<&ThreadPool> {
-        self.threads.as_ref().filter(|_| self.owner == std::process::id())
+    /// The threads, unless they were refused or were left behind in a parent process.
+    pub fn threads(&self) -> Option<&ThreadPool> {
+        let started = self.started.get_or_init(|| {
+            let mut handles = Vec::new();
+            let threads = ThreadPoolBuilder::new()
+                .num_threads(self.count)
+                .start_handler(|_| environment::mask_traps())
+                .spawn_handler(|thread| {
+                    let builder = std::thread::Builder::new().name(format!("arcline-{}", thread.index()));
+                    handles.push(builder.spawn(|| thread.run())?);
+                    Ok(())
+                })
+                .build();
+            Started { threads: threads.ok(), handles, owner: std::process::id() }
+        });
+        started.threads.as_ref().filter(|_| started.owner == std::process::id())
     }
 }
 
-impl Drop for Pool {
+impl Drop for Started {
     fn drop(&mut self) {
-        let orphaned = self.alive().is_none();
         let (threads, handles) = (self.threads.take(), std::mem::take(&mut self.handles));
-        if orphaned {
+        if self.owner != std::process::id() {
             // Its locks may be held by threads that no longer exist.
             std::mem::forget((threads, handles));
             return;

@@ -4,7 +4,6 @@
 //! any instruction set and any number of threads.
 
 use super::pool::Pool;
-use crate::error::Error;
 use faer::Par;
 use pulp::{Arch, Simd, WithSimd};
 use std::array::from_fn;
@@ -23,8 +22,8 @@ pub struct Space {
 }
 
 impl Space {
-    pub fn with_threads(threads: usize) -> Result<Self, Error> {
-        Ok(Self { pool: if threads > 1 { Some(Arc::new(Pool::new(threads)?)) } else { None } })
+    pub fn with_threads(threads: usize) -> Self {
+        Self { pool: (threads > 1).then(|| Arc::new(Pool::new(threads))) }
     }
 
     pub fn is_threaded(&self) -> bool {
@@ -34,7 +33,7 @@ impl Space {
     /// Runs a job of the given size, on the pool if it is worth it. The job is told whether it may fork.
     #[inline]
     pub fn run<T: Send>(&self, size: usize, job: impl FnOnce(bool) -> T + Send) -> T {
-        match self.pool.as_ref().filter(|_| size >= WORTH_SHARING).and_then(|pool| pool.alive()) {
+        match self.pool.as_ref().filter(|_| size >= WORTH_SHARING).and_then(|pool| pool.threads()) {
             Some(threads) => {
                 let (mut job, mut result) = (Some(job), None);
                 install(threads, &mut || result = job.take().map(|job| job(true)));
@@ -52,10 +51,7 @@ impl Space {
 
     /// The parallelism that faer's scratch space must allow for.
     pub fn widest(&self) -> Par {
-        match self.pool.as_ref().and_then(|pool| pool.alive()) {
-            Some(threads) => Par::rayon(threads.current_num_threads()),
-            None => Par::Seq,
-        }
+        self.pool.as_ref().map_or(Par::Seq, |pool| Par::rayon(pool.count))
     }
 
     /// One pass over vectors of one length. At each index `entry` updates the written vectors'

@@ -71,12 +71,12 @@ impl Control {
 
     /// The longest first step that is taken on trust, if it is Newton's.
     pub fn longest_first_newton_step(problem: &Problem) -> f64 {
-        1e4_f64 * problem.x_norm.max(1.0)
+        1e3_f64 * problem.x_norm.max(1.0)
     }
 
     /// The length of any other first step.
     pub fn first_length(problem: &Problem) -> f64 {
-        problem.first_length().max(0.5_f64 * problem.x_norm).max(1.0_f64)
+        problem.first_length().max(0.1_f64 * problem.x_norm).max(1.0_f64)
     }
 
     /// Sets the radius for a first step along a direction with these Euclidean and restrained lengths.

@@ -5,9 +5,9 @@
 
 use super::control::{Control, Feedback, Rule};
 use crate::archive::Archive;
-use crate::oracle::{Halt, Outcome, Problem};
+use crate::oracle::{Outcome, Problem};
 use crate::settings::{MethodName, Shape};
-use crate::subproblem::{Accuracy, Model, Ray, Restraint, Want};
+use crate::subproblem::{Accuracy, Direction, Model, Ray, Restraint, Want};
 
 /// The constants of Cartis, Gould and Toint, to whom the paper refers.
 const PAPER: Rule = Rule { threshold: 0.1, update: update_restraint };
@@ -46,7 +46,10 @@ impl Energy {
 
     pub fn restart(&mut self, is_new_run: bool) {
         self.control.restart();
-        self.modified *= usize::from(!is_new_run);
+        self.reach = 0.0;
+        if is_new_run {
+            self.modified = 0;
+        }
     }
 
     pub async fn iterate(
@@ -63,7 +66,13 @@ impl Energy {
         let accuracy =
             Accuracy { relative: is_paper.then_some(1e-4), s_rule: (self.kappa > 0.0).then_some(&s_rule) };
         let direction = model.direction(problem, Want::Descent, accuracy, d).await?;
-        let direction = direction.filter(|direction| direction.ray.slope < 0.0).ok_or(Halt::NoProgress)?;
+        let direction = direction.filter(|direction| direction.ray.slope < 0.0).unwrap_or_else(|| {
+            // B is so near zero that d overflows. A multiple of the identity stands in for it.
+            let (length, gradient) = (self.reach.max(Control::first_length(problem)), problem.gradient.norm);
+            problem.space().assign(d, -length / gradient, &problem.current.g);
+            let ray = Ray { slope: -length * gradient, curvature: length * gradient, length };
+            Direction { ray, gradient_curvature: None, is_modified: true }
+        });
         self.modified += usize::from(direction.is_modified);
 
         let (ray, euclidean) = (in_energy_norm(direction.ray.slope), direction.ray.length);
@@ -75,8 +84,7 @@ impl Energy {
         }
         if !is_paper && direction.is_modified {
             // A shifted B changes the norm beyond recognition, so only the Euclidean length carries over.
-            let length =
-                self.reach.max(Control::first_length(problem) * f64::from(u8::from(problem.iterations == 0)));
+            let length = if self.reach > 0.0 { self.reach } else { Control::first_length(problem) };
             self.control.restraint = Restraint {
                 radius: (0.4 * length / euclidean * ray.length).max(self.control.restraint.radius),
                 weight: 0.0,

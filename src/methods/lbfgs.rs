@@ -25,7 +25,7 @@ impl Lbfgs {
     pub fn new(problem: &Problem, shape: &Shape, memory: usize) -> Result<Self, Shortage> {
         let is_multipoint = shape.method == MethodName::Multipoint;
         Ok(Self {
-            history: History::new(problem.n(), memory, problem.preconditioned)?,
+            history: History::new(problem.n(), memory)?,
             is_multipoint,
             is_wolfe: !is_multipoint && shape.line_search == LineSearch::Wolfe,
             is_paper: shape.is_paper(),
@@ -88,7 +88,7 @@ impl Lbfgs {
             false => search(problem, d, rules, Some(self.history.projection())).await?,
         };
         let Some(found) = found else { return Ok(false) };
-        let has_curvature = self.history.record(problem, found.trial.slope, &found.gradient);
+        let has_curvature = self.history.record(problem, found.multiple, found.trial.slope, &found.gradient);
         self.boost =
             if has_curvature || self.is_paper || is_unscaled { 1.0 } else { 4.0 * found.multiple.max(0.25) };
         if self.is_paper && self.memory() == 0 {

@@ -68,7 +68,8 @@ impl Evaluator {
                     let h = representable(point.x[i], CENTRAL_WIDTH * size);
                     ((self.rise(point, i, h).await? - self.rise(point, i, -h).await?) / (2.0 * h), 0.0)
                 }
-                Scheme::Bounded => self.bounded_slope(point, i, CENTRAL_WIDTH * size).await?,
+                // A new width, so that no request is repeated.
+                Scheme::Bounded => self.bounded_slope(point, i, 0.75 * CENTRAL_WIDTH * size).await?,
             };
             point.g[i] = slope;
             if !slope.is_finite() && scheme != Scheme::Forward {

@@ -15,6 +15,16 @@ const PATIENCE: usize = 25;
 /// Trials in a row that contradict the gradient by the same ratio, before the gradient is suspected.
 const CONTRADICTIONS: usize = 3;
 
+/// Where the least f is zero it can fall by a fraction for ever, so progress must mean more as a run goes deeper.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Depth {
+    Ordinary,
+    /// Only halving f or ‖g‖ counts.
+    Deep,
+    /// Nothing counts.
+    Exhausted,
+}
+
 #[derive(Clone, Default)]
 pub struct Judge {
     pub start_f: f64,
@@ -88,7 +98,7 @@ impl Judge {
         // With a wrong gradient, the ratio of truth to forecast settles on something other than one.
         if rise.abs() > 100.0 * Self::rounding(f) {
             let ratio = rise / slope;
-            let repeats = is_shorter && ratio < 0.0 && (ratio - self.last_ratio).abs() <= 0.1 * ratio.abs();
+            let repeats = is_shorter && ratio < 0.5 && (ratio - self.last_ratio).abs() <= 0.1 * ratio.abs();
             self.contradictions = if repeats { self.contradictions + 1 } else { 0 };
             self.last_ratio = ratio;
         }
@@ -107,15 +117,28 @@ impl Judge {
         widens
     }
 
-    pub fn observe_iterate(&mut self, iteration: usize, f: f64, gradient_norm: f64) {
+    pub fn observe_iterate(&mut self, iteration: usize, f: f64, gradient_norm: f64, depth: Depth) {
         if iteration == 1 {
             // The start may be a saddle with f = 0, which gives no scale.
             self.f_reach = self.f_reach.max(self.start_f - f);
         }
         self.lowest_f = self.lowest_f.min(f);
         (self.last_length, self.contradictions) = (0.0, 0);
-        let f_fell = f < self.marked_f - self.doubt(f);
-        if f_fell || gradient_norm < 0.9 * self.marked_gradient {
+        let (f_fell, gradient_fell) = match depth {
+            Depth::Ordinary => {
+                (f < self.marked_f - self.doubt(f), gradient_norm < 0.9 * self.marked_gradient)
+            }
+            Depth::Deep => {
+                (f < self.marked_f - f.abs().max(self.noise), gradient_norm < 0.5 * self.marked_gradient)
+            }
+            Depth::Exhausted => (false, false),
+        };
+        if f_fell || gradient_fell {
+            let gradient_norm = if depth == Depth::Ordinary {
+                gradient_norm
+            } else {
+                gradient_norm.min(self.marked_gradient)
+            };
             (self.marked_f, self.marked_gradient, self.marked_iteration) =
                 (self.lowest_f, gradient_norm, iteration);
             (self.idle, self.seen_noise) = (0, 0.0);
@@ -127,8 +150,9 @@ impl Judge {
         }
     }
 
-    pub fn is_idle(&self) -> bool {
-        self.idle > PATIENCE + self.marked_iteration / 4
+    pub fn is_idle(&self, depth: Depth, n: usize) -> bool {
+        let earned = self.marked_iteration / 4;
+        self.idle > PATIENCE + if depth == Depth::Ordinary { earned } else { earned.min(n) }
     }
 
     /// Forgets the signs of a stall.
@@ -144,6 +168,11 @@ impl Judge {
     pub fn has_run_away(&self, f: f64, x_norm: f64) -> bool {
         let fall = self.start_f - f;
         fall > 0.0 && (fall > RUNAWAY * self.f_reach || x_norm > RUNAWAY * self.x_reach)
+    }
+
+    /// Whether a stall is only the rounding of an x that is running away, down a slope that never flattened.
+    pub fn has_outrun_precision(&self, f: f64, x_norm: f64, gradient_ratio: f64) -> bool {
+        self.start_f - f > 1e8 * self.f_reach && x_norm > 1e8 * self.x_reach && gradient_ratio > 1e-3
     }
 
     /// Follows a change in the units of f.

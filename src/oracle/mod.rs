@@ -1,6 +1,7 @@
 //! Everything that passes between a method and the caller: requests, counts, budgets, failed
 //! evaluations, and the judgement of whether a trial point is better.
 
+mod audit;
 pub mod channel;
 pub mod declaration;
 mod differences;

@@ -1,10 +1,11 @@
 //! The problem as a method sees it: an accepted point, and the means to find the next one.
 
+use super::audit::Audit;
 use super::channel::{Channel, Halt, Outcome};
 use super::declaration::Declaration;
 use super::differences::Differences;
 use super::evaluator::{Evaluator, Point};
-use super::judge::Judge;
+use super::judge::{Depth, Judge};
 use super::trial::{Trial, TrialGradient};
 use crate::archive::Archive;
 use crate::codes::Status;
@@ -38,8 +39,13 @@ pub struct Problem {
     pub start_gradient: f64,
     pub x_norm: f64,
     pub last_step: f64,
+    /// The same in the caller's units, for the report.
+    pub reported_step: f64,
     /// g₊ᵀs/gᵀs for the step just accepted.
     pub remaining_slope: f64,
+    /// The width of gradient differences over the usual one.
+    pub difference_width: f64,
+    pub audit: Audit,
     pub iterations: usize,
     pub judge: Judge,
     pub limits: Limits,
@@ -69,7 +75,10 @@ impl Problem {
             start_gradient: f64::NAN,
             x_norm: 0.0,
             last_step: 0.0,
+            reported_step: 0.0,
             remaining_slope: 0.0,
+            difference_width: 1.0,
+            audit: Audit::default(),
             iterations: 0,
             judge: Judge::default(),
             limits: settings.limits,
@@ -122,6 +131,8 @@ impl Problem {
         evaluator.shrink(&mut self.current.x, 1.0);
         evaluator.relabel(&mut self.current);
         (self.gradient, self.start_gradient, self.last_step, self.iterations) = (UNKNOWN, f64::NAN, 0.0, 0);
+        (self.remaining_slope, self.difference_width, self.audit) = (0.0, 1.0, Audit::default());
+        self.reported_step = 0.0;
         self.note.clear();
     }
 
@@ -227,6 +238,20 @@ impl Problem {
         self.gradient.reported + self.gradient.error <= self.tolerance()
     }
 
+    /// How far the gradient has come, for a run whose tolerance asks for all that arithmetic can give.
+    pub(super) fn depth(&self) -> Depth {
+        let (unit, reached) = (self.start_gradient.min(1.0), self.gradient.reported);
+        match self.tolerance() < 1e-14 * unit {
+            true if reached <= 1e-25 * unit => Depth::Exhausted,
+            true if reached <= 1e-8 * unit => Depth::Deep,
+            _ => Depth::Ordinary,
+        }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.judge.is_idle(self.depth(), self.total_n)
+    }
+
     pub fn needs_finer_differences(&self) -> bool {
         let f = self.current.f / self.evaluator.f_scale;
         self.evaluator
@@ -316,6 +341,8 @@ impl Problem {
         if let Some(differences) = &mut evaluator.differences {
             differences.visit(archive);
         }
+        archive.each_real(&mut [&mut self.remaining_slope, &mut self.difference_width]);
+        self.audit.visit(archive, &mut self.other.x);
         self.judge.visit(archive);
     }
 }

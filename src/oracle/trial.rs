@@ -16,6 +16,7 @@ pub struct Trial {
     /// gᵀs.
     pub slope: f64,
     pub length: f64,
+    caller_length: f64,
     x_norm: f64,
 }
 
@@ -88,12 +89,25 @@ impl Problem {
         // Counted, so that the step's slope and length survive a failure.
         evaluator.channel.forget_failure();
         sums[3] = f64::from(u8::from(!(in_range && other.f.is_finite())));
-        let [square, slope, x_square, failures] = evaluator.channel.sum(sums).await?;
+        let mut caller_square = match &evaluator.magnitudes {
+            Some(sizes) => evaluator
+                .space
+                .sweep([], [&other.x, &current.x, sizes], |[], [new, x, size]| [((new - x) * size).powi(2)]),
+            None => [sums[0]],
+        };
+        evaluator.channel.sum_both(&mut sums, &mut caller_square).await?;
+        let [square, slope, x_square, failures] = sums;
         if square == 0.0 {
             return Err(Halt::NoProgress);
         }
         let f = if failures == 0.0 { other.f } else { f64::NAN };
-        let trial = Trial { f, slope, length: square.sqrt(), x_norm: x_square.sqrt() };
+        let trial = Trial {
+            f,
+            caller_length: caller_square[0].sqrt(),
+            slope,
+            length: square.sqrt(),
+            x_norm: x_square.sqrt(),
+        };
         self.judge.observe_trial(current.f, trial.f, slope, trial.length);
         (self.trial, self.trial_gradient) = (Some(trial), None);
         Ok(trial)
@@ -195,9 +209,10 @@ impl Problem {
         let trial = self.pending();
         std::mem::swap(&mut self.current, &mut self.other);
         (self.gradient, self.x_norm, self.last_step) = (gradient.size, trial.x_norm, trial.length);
-        self.remaining_slope = gradient.slope / trial.slope;
+        (self.remaining_slope, self.reported_step) = (gradient.slope / trial.slope, trial.caller_length);
         self.iterations += 1;
-        self.judge.observe_iterate(self.iterations, self.current.f, self.gradient.norm);
+        self.judge.observe_iterate(self.iterations, self.current.f, self.gradient.norm, self.depth());
+        self.note_discrepancy(&trial, gradient);
         self.begin_iteration();
     }
 

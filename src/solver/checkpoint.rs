@@ -24,6 +24,7 @@ const BINDING_OPTIONS: &[&str] = &[
     "lanczos_vectors",
     "estimate_gradient",
     "estimate_hessian",
+    "first_index",
 ];
 
 #[derive(Default)]

@@ -20,6 +20,8 @@ pub struct Offer {
     pub generations: Vec<Generation>,
     pub n: usize,
     pub global_n: usize,
+    /// A hash of the options and declarations that steer the run.
+    pub setup: u32,
 }
 
 /// Returns the position in the offer of the newest generation that all ranks hold, or None for a fresh start.
@@ -37,7 +39,16 @@ pub async fn agree(channel: &mut Channel, offer: &Offer) -> Outcome<Option<usize
     if failed != 0.0 {
         fail!(Argument, "another rank could not begin its run: see its message");
     }
-    if channel.sum([indicator(total != offer.global_n as f64)]).await? != [0.0] {
+    let [is_miscounted, highest, lowest] = channel
+        .max([indicator(total != offer.global_n as f64), f64::from(offer.setup), -f64::from(offer.setup)])
+        .await?;
+    if is_miscounted == 0.0 && highest != -lowest {
+        fail!(
+            Option,
+            "the ranks' methods, options or declarations differ: set them alike, and check that each rank read the option file"
+        );
+    }
+    if is_miscounted != 0.0 {
         fail!(
             Argument,
             "the ranks hold {total} variables in all, which is not the global_n on every rank (here {})",

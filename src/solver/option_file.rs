@@ -8,6 +8,7 @@ use std::io::Read;
 use std::path::Path;
 
 const MOST_BYTES: u64 = 1 << 20;
+const MOST_CONTINUATIONS: usize = 64;
 
 impl Solver {
     /// Sets the options in a file. A file with any fault changes nothing, and the error gives the line.
@@ -16,9 +17,17 @@ impl Solver {
         let text = decode(&read(path)?)
             .map_err(|cause| Error::new(ErrorKind::File, format!("{}: {cause}", path.display())))?;
         let (mut settings, mut in_group) = (self.settings.clone(), false);
-        for (index, line) in text.replace("\r\n", "\n").split(['\n', '\r', '\u{2028}', '\u{85}']).enumerate()
-        {
-            apply_line(line, &mut in_group, &mut settings).map_err(|error| {
+        let text = text.replace("\r\n", "\n");
+        let mut lines = text.split(['\n', '\r', '\u{2028}', '\u{85}']).enumerate();
+        while let Some((index, line)) = lines.next() {
+            // In a namelist group, a string or an assignment may go on in the next record.
+            let mut line = line.to_string();
+            for _ in 0..MOST_CONTINUATIONS {
+                let goes_on = (in_group || line.trim_start().starts_with(['&', '$'])) && is_unfinished(&line);
+                let Some((_, more)) = goes_on.then(|| lines.next()).flatten() else { break };
+                line.push_str(more);
+            }
+            apply_line(&line, &mut in_group, &mut settings).map_err(|error| {
                 Error::new(error.kind(), format!("{}, line {}: {error}", path.display(), index + 1))
             })?;
         }
@@ -83,6 +92,20 @@ fn is_comment(text: &str) -> bool {
     text.is_empty() || text.starts_with(['#', '!', ';', '%']) || text.starts_with("//")
 }
 
+/// Whether a namelist record ends inside a string, or just after an equals sign.
+fn is_unfinished(line: &str) -> bool {
+    let mut open = None;
+    for c in line.chars() {
+        match open {
+            None if c == '!' || c == '#' => return false,
+            None if c == '"' || c == '\'' => open = Some(c),
+            Some(quote) if c == quote => open = None,
+            _ => {}
+        }
+    }
+    open.is_some() || line.trim_end().ends_with('=')
+}
+
 /// Applies every `name = value` on a line. `in_group` is whether a namelist group is open.
 fn apply_line(line: &str, in_group: &mut bool, settings: &mut Settings) -> Result<(), Error> {
     let mut rest = line.trim();
@@ -145,7 +168,7 @@ fn split_value(text: &str, in_group: bool, is_text: bool) -> Result<(&str, &str)
         _ if is_text && !in_group => c.is_whitespace() && is_comment(text[at..].trim_start()),
         // 1,5 is one value, and a wrong one: it must not be read as 1.
         ',' => !text[at + 1..].starts_with(|next: char| next.is_ascii_digit()),
-        '/' => in_group && !is_text,
+        '/' => in_group && !is_text && !text[at + 1..].starts_with(|next: char| next.is_ascii_digit()),
         _ => c.is_whitespace() || "#!;".contains(c),
     };
     Ok(text.split_at(text.char_indices().find(ends_value).map_or(text.len(), |(at, _)| at)))

@@ -104,10 +104,20 @@ pub fn quoted(text: &str) -> String {
 }
 
 pub fn nearest<'a>(typed: &str, names: impl Iterator<Item = &'a str>) -> &'a str {
-    let typed: String =
-        typed.trim().chars().take(60).collect::<String>().to_lowercase().replace(['-', ' '], "_");
+    let typed: String = typed
+        .trim()
+        .chars()
+        .take(60)
+        .collect::<String>()
+        .to_lowercase()
+        .replace(['-', ' ', '_'], "")
+        .replace("time", "seconds");
     let likeness = |name: &str| {
-        strsim::normalized_damerau_levenshtein(&typed, name) + strsim::sorensen_dice(&typed, name)
+        let name = name.replace(['-', '_'], "");
+        let is_abbreviation = typed.len() > 2 && name.contains(&typed);
+        strsim::normalized_damerau_levenshtein(&typed, &name)
+            + strsim::sorensen_dice(&typed, &name)
+            + f64::from(u8::from(is_abbreviation))
     };
     names.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default()
 }
@@ -131,6 +141,9 @@ pub fn choose(what: &str, typed: &str, names: &[&str]) -> Result<usize, Error> {
 pub fn find(name: &str) -> Result<&'static Entry, Error> {
     match TABLE.iter().find(|entry| same_name(name, entry.name)) {
         Some(entry) => Ok(entry),
+        None if same_name(name, "method") => {
+            fail!(Option, "the method is not an option: it is chosen in solver_init")
+        }
         None if super::results::is_result(name) => {
             fail!(Option, "{} is a result, and cannot be set", quoted(name))
         }

@@ -95,7 +95,7 @@ impl Report {
 
     fn write_row(&mut self, settings: &Settings, problem: &Problem, ledger: &Ledger) {
         let (f, gradient, step) =
-            (problem.current.f / problem.evaluator.f_scale, problem.gradient.reported, problem.last_step);
+            (problem.current.f / problem.evaluator.f_scale, problem.gradient.reported, problem.reported_step);
         let counts = &ledger.counts;
         let (iteration, fs, gs) = (counts.iterations, counts.f_evaluations, counts.g_evaluations);
         let (hessians, products) =

@@ -73,6 +73,9 @@ impl Run {
             return self.remedy().await;
         }
         if problem.passes_gradient_test() {
+            if problem.is_gradient_refuted().await? {
+                return Err(Halt::End(Status::Stalled));
+            }
             let watches = method.watches_for_saddles() && workspace.has_true_hessian();
             let looks = problem.total_n > 0
                 && (problem.limits.second_order || (watches && workspace.model().shows_saddles(problem)));
@@ -91,7 +94,7 @@ impl Run {
             return Err(Halt::End(Status::IterationLimit));
         }
         // An estimated gradient that is all error points nowhere.
-        if !problem.judge.is_idle()
+        if !problem.is_idle()
             && problem.gradient.reported > problem.gradient.error.min(problem.tolerance()) * 0.1
         {
             match method.iterate(problem, workspace).await {
@@ -109,6 +112,12 @@ impl Run {
             workspace.for_each_model(|model| model.forget_point());
             method.resume();
             problem.judge.start_again();
+        } else if problem.judge.has_outrun_precision(
+            problem.current.f,
+            problem.x_norm,
+            problem.gradient.reported / problem.start_gradient,
+        ) {
+            return Err(Halt::End(Status::Unbounded));
         } else if problem.judge.suspects_gradient() {
             return Err(Halt::End(Status::Stalled));
         } else if problem.judge.allow_for_noise() && problem.judge.remedies < 3 {

@@ -15,7 +15,7 @@ impl Solver {
     pub(super) fn new_run(&self) -> Result<Box<Run>, Error> {
         let (declared, shape) = (&self.declared, &self.settings.shape);
         check_combination(declared, shape)?;
-        let space = Space::with_threads(shape.threads as usize)?;
+        let space = Space::with_threads(shape.threads as usize);
         self.reserve(space).map_err(|shortage| too_large(declared, shape, shortage))
     }
 

@@ -10,7 +10,7 @@ use crate::linalg::environment::Guard;
 use crate::oracle::Halt;
 use crate::oracle::channel::{Channel, Reply};
 use crate::oracle::ledger::agreed_ending;
-use crate::settings::Limits;
+use crate::settings::{Limits, Shape};
 use std::sync::OnceLock;
 use std::task::Poll;
 
@@ -125,11 +125,24 @@ impl Solver {
 
     /// No rank may fail alone, so even a failure to set up goes through the first reduction.
     fn shake_hands(&mut self, failure: Option<Error>) {
+        let (declared, settings) = (&self.declared, &self.settings);
+        let steering = (
+            Shape { threads: 0, first_index: 0, ..settings.shape },
+            Limits { max_seconds: 0.0, ..settings.limits },
+            [
+                declared.hessian_products,
+                declared.least_squares.is_some(),
+                declared.preconditioner,
+                declared.magnitudes.is_some(),
+            ],
+        );
+        let setup = crc32fast::hash(format!("{steering:?}").as_bytes());
         let offer = Offer {
             failure,
             generations: self.generations.on_offer(),
-            n: self.declared.n,
-            global_n: self.declared.total_n(),
+            n: declared.n,
+            global_n: declared.total_n(),
+            setup,
         };
         self.engine.arm(Job::Handshake(Box::new((Channel::new(self.mailbox.clone(), true), offer))));
     }

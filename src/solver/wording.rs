@@ -54,6 +54,8 @@ fn stall_advice(run: &Run) -> String {
     let reached = problem.gradient.reported + problem.gradient.error;
     if problem.evaluator.differences.is_some() {
         "Differences of f give the gradient no more accurately: loosen gradient_tolerance, or provide the gradient".into()
+    } else if problem.audit.has_refuted {
+        "The gradient passes the test, but f still has a slope there, so the gradient is wrong: set check_derivatives".into()
     } else if problem.judge.suspects_gradient() {
         "f rises where the gradient says it should fall, so the gradient is probably wrong: set check_derivatives".into()
     } else if problem.has_failed_trial() {

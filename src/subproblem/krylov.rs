@@ -9,7 +9,7 @@ use super::lanczos::{Failure, Lanczos, Stop};
 use super::minres;
 use super::model::Direction;
 use super::secular::{Proposal, Ray, Restraint};
-use super::tridiagonal::Tridiagonal;
+use super::tridiagonal::{Record, Tridiagonal};
 use crate::curvature::Curvature;
 use crate::linalg::columns::Columns;
 use crate::linalg::memory::{Shortage, ensure_available, zeros};
@@ -19,13 +19,20 @@ use crate::oracle::{Outcome, Problem};
 /// Up to this size, keeping the basis orthogonal costs less than the steps that it saves.
 const REORTHOGONALIZED: usize = 500;
 
+/// How far the record has come at this point.
+#[derive(PartialEq)]
+enum Stage {
+    Empty,
+    /// By MINRES. A restrained step can go on from there.
+    Begun,
+    Finished,
+}
+
 pub struct Krylov {
     lanczos: Lanczos,
-    basis: Columns,
-    model: Tridiagonal,
+    record: Record,
     directions: [Vec<f64>; 2],
-    /// Whether the basis belongs to this point.
-    is_built: bool,
+    stage: Stage,
     /// The last step, if it went beyond the basis. It is still in the caller's vector.
     beyond: Option<Ray>,
 }
@@ -41,20 +48,22 @@ impl Krylov {
         ensure_available((capacity as f64 + 7.0) * n as f64)?;
         Ok(Self {
             lanczos: Lanczos::new(n, problem.preconditioned)?,
-            basis: Columns::new(n, capacity)?,
-            model: Tridiagonal::new(capacity)?,
+            record: Record { basis: Columns::new(n, capacity)?, model: Tridiagonal::new(capacity)? },
             directions: [zeros(n)?, zeros(n)?],
-            is_built: false,
+            stage: Stage::Empty,
             beyond: None,
         })
     }
 
     pub fn move_on(&mut self, problem: &Problem) {
-        (self.is_built, self.lanczos.preconditioned) = (false, problem.preconditioned);
+        (self.stage, self.lanczos.preconditioned) = (Stage::Empty, problem.preconditioned);
     }
 
     /// After a failure, drops what failed, and says whether to try again.
     pub fn should_retry(&mut self, curvature: &mut Curvature) -> bool {
+        if self.lanczos.failure.is_some() {
+            self.stage = Stage::Empty;
+        }
         match self.lanczos.failure.take() {
             Some(Failure::Preconditioner) => std::mem::take(&mut self.lanczos.preconditioned),
             Some(Failure::Product) => curvature.degrade(),
@@ -70,38 +79,44 @@ impl Krylov {
         stop: Stop<'_>,
         s: &mut [f64],
     ) -> Outcome<Option<Proposal>> {
-        if self.is_built {
+        if self.stage == Stage::Empty {
+            let Some(start) = self.lanczos.start_from_gradient(problem).await? else { return Ok(None) };
+            self.record.restart(start);
+        } else if self.stage == Stage::Finished || self.lanczos.steps > self.record.basis.count() {
             return Ok(self.shorter_step(problem, restraint, s));
         }
-        let Some(start) = self.lanczos.start_from_gradient(problem).await? else { return Ok(None) };
-        self.basis.clear();
-        self.model.restart(start);
+        self.stage = Stage::Empty;
         let reorthogonalize =
             problem.total_n <= REORTHOGONALIZED && !problem.is_distributed() && !self.lanczos.preconditioned;
         let mut proposal = Proposal::default();
         let is_solved = loop {
-            self.basis.push(problem.space(), self.lanczos.upcoming());
-            let overlaps = &mut self.directions[1][..self.basis.count().min(problem.n())];
-            let against = reorthogonalize.then_some((&self.basis, overlaps));
+            let Record { basis, model } = &mut self.record;
+            let steps = self.lanczos.steps;
+            if steps > 0 {
+                let before = proposal.decrease();
+                let Some(better) = model.minimize(restraint, proposal.shift) else { return Ok(None) };
+                proposal = better;
+                // On the boundary the residual can stay large long after the model has stopped falling.
+                let is_bounded = proposal.length > 0.999 * restraint.radius || proposal.curvature < 0.0;
+                let has_levelled =
+                    is_bounded && steps as f64 * (1.0 - before / proposal.decrease()) < 0.02_f64;
+                let is_exhausted = steps >= stop.most_steps || (reorthogonalize && steps >= problem.n());
+                let is_solved =
+                    model.residual() <= stop.relative * model.gradient || has_levelled || is_exhausted;
+                if is_solved || basis.is_full() {
+                    break is_solved;
+                }
+            }
+            basis.push(problem.space(), self.lanczos.upcoming());
+            let overlaps = &mut self.directions[1][..basis.count().min(problem.n())];
+            let against = reorthogonalize.then_some((&*basis, overlaps));
             let Some(alpha) = self.lanczos.advance(problem, curvature, against).await? else {
                 return Ok(None);
             };
-            self.model.push(alpha, self.lanczos.coupling);
-            let before = proposal.decrease();
-            let Some(better) = self.model.minimize(restraint, proposal.shift) else { return Ok(None) };
-            proposal = better;
-            let steps = self.lanczos.steps;
-            // On the boundary the residual can stay large long after the model has stopped falling.
-            let is_bounded = proposal.length > 0.999 * restraint.radius || proposal.curvature < 0.0;
-            let has_levelled = is_bounded && steps as f64 * (1.0 - before / proposal.decrease()) < 0.02_f64;
-            let is_exhausted = steps >= stop.most_steps || (reorthogonalize && steps == problem.n());
-            let is_solved = self.model.residual() <= stop.relative * start || has_levelled || is_exhausted;
-            if is_solved || self.basis.is_full() {
-                break is_solved;
-            }
+            model.push(alpha, self.lanczos.coupling);
         };
-        self.basis.combine(problem.space(), s, 0.0, &self.model.step, &mut []);
-        (self.is_built, self.beyond) = (true, None);
+        self.record.basis.combine(problem.space(), s, 0.0, &self.record.model.step, &mut []);
+        (self.stage, self.beyond) = (Stage::Finished, None);
         if is_solved {
             return Ok(Some(proposal));
         }
@@ -117,9 +132,9 @@ impl Krylov {
 
     /// The conjugate-gradient state that has reached the basis's step.
     fn hand_over(&mut self, problem: &Problem, proposal: Proposal) -> Conjugate {
-        let pivot = self.model.last_direction();
-        let Tridiagonal { step, work: direction, gradient, .. } = &self.model;
-        self.basis.combine(problem.space(), &mut self.directions[0], 0.0, direction, &mut []);
+        let pivot = self.record.model.last_direction();
+        let Tridiagonal { step, work: direction, gradient, .. } = &self.record.model;
+        self.record.basis.combine(problem.space(), &mut self.directions[0], 0.0, direction, &mut []);
         let ss = proposal.length * proposal.length;
         Conjugate {
             shift: proposal.shift,
@@ -136,7 +151,7 @@ impl Krylov {
 
     /// The better of the basis's step and a part of the rejected one.
     fn shorter_step(&mut self, problem: &Problem, restraint: Restraint, s: &mut [f64]) -> Option<Proposal> {
-        let within = self.model.minimize(restraint, 0.0)?;
+        let within = self.record.model.minimize(restraint, 0.0)?;
         let gain = |proposal: &Proposal| proposal.cubic_decrease(restraint.weight);
         let along = self
             .beyond
@@ -144,7 +159,7 @@ impl Krylov {
             .map(|ray| ray.minimize(restraint))
             .filter(|(_, along)| gain(along) > gain(&within));
         let Some((t, along)) = along else {
-            self.basis.combine(problem.space(), s, 0.0, &self.model.step, &mut []);
+            self.record.basis.combine(problem.space(), s, 0.0, &self.record.model.step, &mut []);
             return Some(within);
         };
         problem.space().scale(s, t);
@@ -160,10 +175,15 @@ impl Krylov {
         convex_only: bool,
         d: &mut Vec<f64>,
     ) -> Outcome<Option<Direction>> {
-        self.is_built = false;
+        self.stage = Stage::Empty;
         let Some(start) = self.lanczos.start_from_gradient(problem).await? else { return Ok(None) };
         let engine = (&mut *problem, &mut *curvature, &mut self.lanczos);
-        let findings = minres::solve(engine, start, (d, &mut self.directions), stop, convex_only).await?;
+        self.record.restart(start);
+        let findings =
+            minres::solve(engine, &mut self.record, (d, &mut self.directions), stop, convex_only).await?;
+        if findings.ending != Ending::Failed {
+            (self.stage, self.beyond) = (Stage::Begun, None);
+        }
         if findings.ending != Ending::Solved {
             return Ok(None);
         }
@@ -185,7 +205,7 @@ impl Krylov {
         stop: Stop<'_>,
         d: &mut [f64],
     ) -> Outcome<Option<Direction>> {
-        self.is_built = false;
+        self.stage = Stage::Empty;
         let Some(start) = self.lanczos.start_from_gradient(problem).await? else { return Ok(None) };
         let mut conjugate = Conjugate::from_zero(0.0, start);
         let p = &mut self.directions[0];
@@ -220,7 +240,7 @@ impl Krylov {
         most_steps: usize,
         v: &mut [f64],
     ) -> Outcome<Option<f64>> {
-        (self.is_built, self.lanczos.preconditioned) = (false, false);
+        (self.stage, self.lanczos.preconditioned) = (Stage::Empty, false);
         let [s, product] = &mut self.directions;
         s.iter_mut().enumerate().for_each(|(i, s)| *s = scatter(problem.first_index + i));
         let length = problem.norm(s).await?;

@@ -74,7 +74,7 @@ impl Lanczos {
 
     /// Starts from the seed.
     pub async fn start(&mut self, problem: &mut Problem) -> Outcome<Option<f64>> {
-        (self.steps, self.failure) = (0, None);
+        (self.steps, self.failure, self.passengers) = (0, None, [0.0; 2]);
         let square = problem.space().dot(&self.work, &self.work);
         let size = self.normalize(problem, square).await?.filter(|&size| size > 0.0);
         if size.is_none() && self.preconditioned {
@@ -156,7 +156,7 @@ pub struct Stop<'a> {
     /// The residual to reach, over the gradient's norm.
     pub relative: f64,
     pub most_steps: usize,
-    /// The papers' s-rule, which then replaces `relative`: the residual allowed, given gᵀd and ‖d‖.
+    /// The papers' s-rule, which must then hold as well: the residual allowed, given gᵀd and ‖d‖.
     pub s_rule: Option<&'a (dyn Fn(f64, f64) -> f64 + Sync)>,
 }
 
@@ -178,6 +178,7 @@ impl Stop<'_> {
         let earlier = std::mem::replace(&mut lanczos.passengers, parts);
         let [slope, square] = if problem.is_distributed() { earlier } else { parts };
         let is_known = !problem.is_distributed() || lanczos.steps > 1;
-        residual <= 1e-14 * start || (is_known && residual <= rule(slope, square.sqrt()))
+        residual <= 1e-14 * start
+            || (is_known && residual <= rule(slope, square.sqrt()).min(self.relative * start))
     }
 }

@@ -2,6 +2,7 @@
 
 use super::conjugate::Ending;
 use super::lanczos::{Lanczos, Stop};
+use super::tridiagonal::Record;
 use crate::curvature::Curvature;
 use crate::oracle::{Outcome, Problem};
 
@@ -12,11 +13,12 @@ pub struct Findings {
     pub first_curvature: f64,
 }
 
-/// Solves into `d`, from a Lanczos process just started on g, whose norm is `start`.
+/// Solves into `d`, from a Lanczos process just started on g. The process is kept in `record` as far
+/// as that goes, in case a Euclidean step is needed after all.
 /// With `convex_only` it stops at the first sign of negative curvature.
 pub async fn solve(
     (problem, curvature, lanczos): (&mut Problem, &mut Curvature, &mut Lanczos),
-    start: f64,
+    record: &mut Record,
     (d, [latest, older]): (&mut [f64], &mut [Vec<f64>; 2]),
     stop: Stop<'_>,
     convex_only: bool,
@@ -27,12 +29,17 @@ pub async fn solve(
     }
     // The last two Givens rotations of T's QR factorization, and the last pivot of its LDLᵀ.
     let ((mut cosine, mut sine), (mut older_cosine, mut older_sine)) = ((1.0, 0.0), (1.0, 0.0));
+    let start = record.model.gradient;
     let (mut residual, mut pivot) = (-start, 1.0);
     while lanczos.steps < stop.most_steps {
         let beta = lanczos.coupling;
         let Some(alpha) = lanczos.advance(problem, curvature, None).await? else {
             return Ok(Findings { ending: Ending::Failed, ..findings });
         };
+        if !record.basis.is_full() {
+            record.basis.push(problem.space(), lanczos.latest());
+            record.model.push(alpha, lanczos.coupling);
+        }
         if lanczos.steps == 1 {
             findings.first_curvature = alpha;
         }

@@ -112,6 +112,7 @@ impl Model {
     pub fn rewind(&mut self) {
         (self.planner, self.carried.is_scaled, self.route) = (Planner::default(), false, Route::Products);
         self.forget_pattern();
+        self.curvature.width = Default::default();
         self.restart();
     }
 
@@ -270,6 +271,11 @@ impl Model {
             self.discover_pattern(problem).await?;
         }
         self.reserve(problem)?;
+        let is_differenced = self.curvature.best_operator() == Operator::Forward
+            && (self.route == Route::Products || !self.curvature.is_true_hessian());
+        if is_differenced && self.curvature.width.looks_wrong(problem) {
+            self.curvature.width.repair(problem).await?;
+        }
         self.curvature.move_on();
         if let Some(krylov) = &mut self.krylov {
             krylov.move_on(problem);
@@ -325,7 +331,13 @@ impl Model {
             most_steps =
                 most_steps.min(self.product_budget.min(100.0_f64 + 2.0_f64 * self.planner.products) as usize);
         }
-        Stop { relative: accuracy.relative.unwrap_or(self.forcing), most_steps, s_rule: accuracy.s_rule }
+        // The s-rule depends on the units of f, and can allow a residual larger than g. Only the papers let it.
+        let relative = match (accuracy.relative, accuracy.s_rule) {
+            (Some(_), Some(_)) => f64::INFINITY,
+            (None, Some(_)) => 0.1,
+            (fixed, None) => fixed.unwrap_or(self.forcing),
+        };
+        Stop { relative, most_steps, s_rule: accuracy.s_rule }
     }
 
     /// Sets `s` to the restrained model's minimizer. Its norm is that of the factorization in use, unless

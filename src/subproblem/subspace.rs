@@ -102,7 +102,7 @@ impl Subspace {
             self.cholesky.solve(&mut self.work);
             // Twice what the model could still gain, by two bounds on (B + λI)⁻¹.
             let by_shift = space.dot(&self.residual, &self.residual) / (shift - self.shift);
-            if space.dot(&self.work, &self.residual).min(by_shift) <= 1e-3_f64 * proposal.slope.abs() {
+            if space.dot(&self.work, &self.residual).min(by_shift) <= 0.01_f64 * proposal.slope.abs() {
                 return Some(proposal);
             }
             let mut has_grown = self.extend(space, matrix, g);

@@ -1,8 +1,22 @@
 //! The model in a Lanczos basis: a tridiagonal Hessian T and the gradient γ·e₁.
 
 use super::secular::{Proposal, Restraint, Shifted, find_shift};
+use crate::linalg::columns::Columns;
 use crate::linalg::memory::{Shortage, reserved};
 use crate::linalg::space::{largest, norm};
+
+/// The first Lanczos vectors of a solve, and the model in their basis.
+pub struct Record {
+    pub basis: Columns,
+    pub model: Tridiagonal,
+}
+
+impl Record {
+    pub fn restart(&mut self, gradient: f64) {
+        self.basis.clear();
+        self.model.restart(gradient);
+    }
+}
 
 pub struct Tridiagonal {
     pub gradient: f64,
