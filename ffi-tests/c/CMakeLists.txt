@@ -1,0 +1,15 @@
+find_package(Threads REQUIRED)
+
+add_executable(hard_cases caller.c formulas.c instance.c interruptions.c main.c misuse.c network.c outcomes.c
+  promises.c rows.c setups.c sharing.c size.c storage.c traps.c waste.c)
+target_compile_definitions(hard_cases PRIVATE _GNU_SOURCE)
+target_link_libraries(hard_cases PRIVATE Arcline::arcline Threads::Threads m)
+
+foreach(group outcomes limits waste storage size stack sharing misuse traps freeing)
+  add_test(NAME c_${group} COMMAND hard_cases ${group})
+endforeach()
+
+arcline_add_memcheck(c_freeing hard_cases freeing)
+arcline_add_memcheck(c_storage hard_cases storage "*" arc-q)
+arcline_add_memcheck(c_misuse hard_cases misuse)
+arcline_add_memcheck(c_outcomes hard_cases outcomes "*" auto "*sparse*")

@@ -1,0 +1,34 @@
+//! Seeded tests that treat the C ABI badly, and hold it to its promises. `fuzz/` runs the same interpreter.
+
+mod abi;
+mod files;
+mod hostile_solves;
+mod interpreter;
+mod objective;
+mod promises;
+mod session;
+mod tape;
+
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+/// `PROPTEST_CASES` and `PROPTEST_RNG_SEED` ask for a longer run, or another.
+fn seeded(cases: u32) -> ProptestConfig {
+    let mut config = ProptestConfig { failure_persistence: None, ..ProptestConfig::default() };
+    if std::env::var_os("PROPTEST_CASES").is_none() {
+        config.cases = cases;
+    }
+    if config.rng_seed == RngSeed::Random {
+        config.rng_seed = RngSeed::Fixed(1);
+    }
+    config
+}
+
+proptest! {
+    #![proptest_config(seeded(2000))]
+
+    #[test]
+    fn arbitrary_calls_keep_the_promises(bytes in prop::collection::vec(any::<u8>(), 0..400)) {
+        interpreter::run(&bytes);
+    }
+}

@@ -1,0 +1,157 @@
+//! What a run promises, whatever the caller replies, checked against the caller's own record.
+
+use crate::abi::Handle;
+use arcline::Request::{self, *};
+use arcline::Status;
+use std::collections::HashMap;
+
+/// The solver rescales a huge f, and a value this much smaller than the run's largest may then underflow.
+const SPAN: f64 = 1e290;
+
+pub fn bits(v: &[f64]) -> Vec<u64> {
+    v.iter().map(|v| v.to_bits()).collect()
+}
+
+pub fn norm(v: &[f64]) -> f64 {
+    v.iter().fold(0.0, |sum, v| v.hypot(sum))
+}
+
+fn is_finite(v: &[f64]) -> bool {
+    v.iter().all(|v| v.is_finite())
+}
+
+/// All that was replied at one point. A caller that is asked twice may differ from itself.
+#[derive(Clone, Default)]
+struct Replies {
+    f: Vec<f64>,
+    g: Vec<Vec<f64>>,
+}
+
+#[derive(Clone, Default)]
+pub struct Record {
+    start: Vec<f64>,
+    replies: HashMap<Vec<u64>, Replies>,
+    counts: [u64; 14],
+    largest_reply: f64,
+    last_evaluated: Option<Vec<f64>>,
+    /// The status that a further step must repeat, without the test being made again.
+    ended: Option<i32>,
+    /// The caller has forged a checkpoint or a reduction, so that only a crash or a hang is a fault.
+    pub is_forged: bool,
+    /// Requests have been made outside the run, or before a checkpoint was read.
+    pub has_side_requests: bool,
+}
+
+impl Record {
+    pub fn new(start: &[f64]) -> Self {
+        Self { start: start.to_vec(), ..Self::default() }
+    }
+
+    /// The record of a run that is loaded from a checkpoint saved now.
+    pub fn as_saved(&self) -> Self {
+        Self { last_evaluated: None, ended: None, has_side_requests: true, ..self.clone() }
+    }
+
+    fn count(&self, requests: &[Request]) -> f64 {
+        requests.iter().map(|&request| self.counts[request as usize] as f64).sum()
+    }
+
+    pub fn note_request(&mut self, request: Request, x: &[f64], handle: &Handle) {
+        self.counts[request as usize] += 1;
+        self.ended = None;
+        if self.is_forged || matches!(request, NewIterate | ReduceSum | ReduceMax | ApplyPreconditioner) {
+            return;
+        }
+        assert!(is_finite(x), "{request:?} at a point that is not finite: {x:?}");
+        if self.last_evaluated.as_deref() != Some(x) {
+            assert_eq!(handle.get("new_point"), 1.0, "new_point at a new x, for {request:?}");
+            self.last_evaluated = Some(x.to_vec());
+        }
+        for kind in [[EvalF, EvalFg, EvalResiduals], [EvalG, EvalFg, EvalJacobian]] {
+            let is_within = !kind.contains(&request) || self.count(&kind) <= handle.get("max_evaluations");
+            assert!(is_within, "{request:?} overran max_evaluations");
+        }
+    }
+
+    pub fn note_reply(&mut self, request: Request, x: &[f64], reply: Vec<f64>) {
+        let power = match request {
+            EvalF | EvalG | EvalFg => 1,
+            EvalResiduals | EvalJacobian | EvalJacobianTransposeProduct => 2,
+            _ => 0,
+        };
+        let sizes = reply.iter().filter(|value| value.is_finite()).map(|value| value.abs().powi(power));
+        self.largest_reply = sizes.fold(self.largest_reply, f64::max).min(f64::MAX);
+        let replies = self.replies.entry(bits(x)).or_default();
+        match request {
+            EvalF => replies.f.push(reply[0]),
+            EvalG => replies.g.push(reply),
+            EvalFg => {
+                replies.f.push(reply[0]);
+                replies.g.push(reply[1..].to_vec());
+            }
+            EvalResiduals => replies.f.push(0.5 * norm(&reply) * norm(&reply)),
+            _ => {}
+        }
+    }
+
+    pub fn check_ending(&mut self, status: i32, point: (&[f64], f64, &[f64]), handle: &Handle) {
+        let message = handle.message();
+        assert!(status >= Status::BadDerivative as i32 && !message.is_empty(), "status {status}");
+        if let Some(earlier) = self.ended.replace(status) {
+            let was_limit = (Status::TimeLimit as i32..0).contains(&earlier);
+            assert!(status == earlier || was_limit, "a step after the end gave {status}, not {earlier}");
+        } else if !self.is_forged {
+            self.check_counters(handle);
+            if status == Status::BadStart as i32 {
+                assert!(bits(point.0) == bits(&self.start), "a bad start changed x: {message}");
+            } else {
+                self.check_point(status, point, handle);
+            }
+        }
+    }
+
+    fn check_counters(&self, handle: &Handle) {
+        let counters: [(&str, &[Request]); 7] = [
+            ("f_evaluations", &[EvalF, EvalFg, EvalResiduals]),
+            ("g_evaluations", &[EvalG, EvalFg, EvalJacobian]),
+            ("hessian_evaluations", &[EvalHessian]),
+            ("hessian_products", &[EvalHessianProduct]),
+            ("jacobian_products", &[EvalJacobianProduct, EvalJacobianTransposeProduct]),
+            ("preconditioner_applications", &[ApplyPreconditioner]),
+            ("reductions", &[ReduceSum, ReduceMax]),
+        ];
+        for (name, requests) in &counters[..if self.has_side_requests { 5 } else { 7 }] {
+            assert_eq!(handle.get(name), self.count(requests), "the counter {name}");
+        }
+    }
+
+    fn check_point(&self, status: i32, (x, f, g): (&[f64], f64, &[f64]), handle: &Handle) {
+        let ending = format!("x = {x:?}, f = {f:?}, g = {g:?}: {}", handle.message());
+        let is_cut_short = (Status::Stopped as i32..Status::IterationLimit as i32).contains(&status);
+        if is_cut_short && g.iter().all(|g| g.is_nan()) {
+            return assert!(bits(x) == bits(&self.start), "x moved without a gradient; {ending}");
+        }
+        assert!(is_finite(x) && f.is_finite() && is_finite(g), "the point is not finite; {ending}");
+        let replies_at =
+            |x| self.replies.get(&bits(x)).unwrap_or_else(|| panic!("never evaluated; {ending}"));
+        let (first, last) = (replies_at(&self.start), replies_at(x));
+
+        let underflow = if self.largest_reply > 1e30 { self.largest_reply / SPAN } else { 0.0 };
+        // The solver forms f from residuals, with its own rounding.
+        let slack =
+            if self.count(&[EvalResiduals]) > 0.0 { 1e-13 * f + f64::MIN_POSITIVE } else { 0.0 } + underflow;
+        assert!(last.f.iter().any(|own| (own - f).abs() <= slack), "f is not among {:?}; {ending}", last.f);
+        let is_lower = |start: &f64| f <= start + 1e-13 * start.abs() + slack;
+        assert!(first.f.iter().any(is_lower), "f is worse than {:?} at the start; {ending}", first.f);
+        let is_own = |own: &Vec<f64>| own.iter().zip(g).all(|(own, g)| (own - g).abs() <= underflow);
+        let has_own_gradient = self.count(&[EvalG, EvalFg]) > 0.0;
+        assert!(!has_own_gradient || last.g.iter().any(is_own), "g is not among {:?}; {ending}", last.g);
+
+        let relative = handle.get("relative_gradient_tolerance");
+        if status == Status::Converged as i32 && (has_own_gradient || relative == 0.0) {
+            let tolerance =
+                first.g.iter().map(|g| relative * norm(g)).fold(handle.get("gradient_tolerance"), f64::max);
+            assert!(norm(g) <= tolerance * (1.0 + 1e-12), "false success; {ending}");
+        }
+    }
+}
