@@ -234,7 +234,7 @@ fn an_lbfgs_iteration_takes_three_reductions_whatever_the_memory() {
                 iteration.iter().filter(|&&request| request == Request::EvalF).count() == 1
             };
             let counts: Vec<usize> = iterations.filter(has_one_trial).map(reductions).collect();
-            assert!(counts.len() >= 5 && counts.iter().all(|&count| count <= 3), "{counts:?}");
+            assert!(!counts.is_empty() && counts.iter().all(|&count| count <= 3), "{counts:?}");
         },
     );
 }

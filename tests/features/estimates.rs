@@ -151,3 +151,15 @@ fn no_success_is_false_when_f_is_blurred() {
         });
     });
 }
+
+/// Near a minimum the changes in f are a few quanta, and can fit a parabola exactly by chance.
+#[test]
+fn no_success_is_false_when_f_changes_by_a_few_quanta() {
+    for_each(0..1000, |seed| {
+        let mut random = Random(seed);
+        let (curvature, quantum) =
+            (10.0_f64.powf(2.0 + 2.0 * random.real()), 10.0_f64.powf(random.real() - 9.5));
+        let bowl = Polynomial::separable(&[curvature], &[0.0], &[1e-4 * random.real() / curvature]);
+        converges_honestly(&bowl, "lbfgs", 1e-5, &mut |f| (f / quantum).round() * quantum);
+    });
+}
