@@ -15,8 +15,10 @@ pub struct History {
     changes: Columns,
     /// The slot that the next pair goes to, which holds the oldest once all are in use.
     next: usize,
-    /// `table[j·memory + i]` is sᵢᵀyⱼ, for pair i no newer than pair j.
+    /// `table[j·memory + i]` is sᵢᵀyⱼ if pair i is older than pair j.
     table: Vec<f64>,
+    /// 1/sᵢᵀyᵢ.
+    reciprocals: Vec<f64>,
     /// Sᵀg at the accepted point, and at the trial point.
     along_gradient: Vec<f64>,
     along_trial: Vec<f64>,
@@ -30,6 +32,11 @@ pub struct History {
     plain_scale: f64,
 }
 
+/// The slots from `oldest` up to `slot`, around a ring of `pairs`.
+fn runs(oldest: usize, slot: usize, pairs: usize) -> [std::ops::Range<usize>; 2] {
+    if slot >= oldest { [oldest..slot, 0..0] } else { [oldest..pairs, 0..slot] }
+}
+
 impl History {
     pub fn new(n: usize, memory: usize) -> Result<Self, Shortage> {
         Ok(Self {
@@ -37,6 +44,7 @@ impl History {
             changes: Columns::new(n, memory)?,
             next: 0,
             table: zero_matrix(memory, memory)?,
+            reciprocals: zeros(memory)?,
             along_gradient: zeros(memory)?,
             along_trial: zeros(memory)?,
             weights: zeros(memory)?,
@@ -109,7 +117,7 @@ impl History {
         // y = g₊ − g carries the rounding of both, so subtracting their products loses nothing more.
         let row = &mut self.table[slot * memory..][..memory];
         (0..self.steps.count()).for_each(|i| row[i] = self.along_gradient[i] - self.along_trial[i]);
-        (row[slot], self.along_gradient[slot]) = (gradient.sy, gradient.slope);
+        (self.reciprocals[slot], self.along_gradient[slot]) = (1.0 / gradient.sy, gradient.slope);
         self.next = if slot + 1 == memory { 0 } else { slot + 1 };
         self.pending_curvature = if problem.preconditioned { gradient.sy } else { 0.0 };
         true
@@ -145,10 +153,13 @@ impl History {
 
         // The first loop, newest first. It leaves −α in the weights.
         for age in (0..pairs).rev() {
-            let (j, row) = (slot(age), &self.table[slot(age) * memory..][..pairs]);
-            let weight = -weights[j] / row[j];
+            let j = slot(age);
+            let weight = -weights[j] * self.reciprocals[j];
             weights[j] = weight;
-            (0..age).map(slot).for_each(|i| weights[i] += weight * row[i]);
+            for older in runs(oldest, j, pairs) {
+                let row = &self.table[j * memory..][older.clone()];
+                weights[older].iter_mut().zip(row).for_each(|(older, product)| *older += weight * product);
+            }
         }
         let scale = if problem.preconditioned {
             self.changes.combine(problem.space(), v, 1.0, weights, &mut []);
@@ -165,9 +176,16 @@ impl History {
 
         // The second loop, oldest first. It leaves α − β.
         for age in 0..pairs {
-            let (j, row) = (slot(age), &self.table[slot(age) * memory..][..pairs]);
-            let earlier: f64 = (0..age).map(slot).map(|i| weights[i] * row[i]).sum();
-            weights[j] = -weights[j] - (scale * along_changes[j] + earlier) / row[j];
+            let j = slot(age);
+            let mut along = scale * along_changes[j];
+            for older in runs(oldest, j, pairs) {
+                let row = &self.table[j * memory..][older.clone()];
+                along = weights[older]
+                    .iter()
+                    .zip(row)
+                    .fold(along, |sum, (weight, product)| sum + weight * product);
+            }
+            weights[j] = -weights[j] - along * self.reciprocals[j];
         }
         self.steps.combine(problem.space(), v, scale, weights, &mut []);
         Ok(())
@@ -221,6 +239,7 @@ impl History {
         self.changes.visit(archive);
         archive.bounded(&mut self.next, self.steps.capacity().saturating_sub(1));
         archive.reals(&mut self.table);
+        archive.reals(&mut self.reciprocals);
         archive.reals(&mut self.along_gradient);
         archive.each_real(&mut [&mut self.scale, &mut self.plain_scale, &mut self.pending_curvature]);
         let is_consistent = self.steps.count() == self.changes.count()

@@ -8,7 +8,7 @@ pub mod history;
 pub mod inverse_factors;
 mod operator;
 mod source;
-mod width;
+pub mod width;
 
 pub use operator::Operator;
 pub use source::Curvature;

@@ -3,7 +3,6 @@
 use super::assembly::{Assembly, Recipe};
 use super::diagonals;
 use super::operator::Operator;
-use super::width::Width;
 use crate::archive::Archive;
 use crate::linalg::memory::{Shortage, zeros};
 use crate::linalg::symmetric::Symmetric;
@@ -21,7 +20,6 @@ pub struct Curvature {
     /// What gives products at this point, unless the matrix does.
     operator: Operator,
     has_matrix: bool,
-    pub width: Width,
     residual_count: usize,
     residuals: Vec<f64>,
     /// A multiple of the identity added to B, in the caller's units.
@@ -53,7 +51,6 @@ impl Curvature {
             best_operator: operator,
             operator,
             has_matrix: false,
-            width: Width::default(),
             residual_count: declared.residual_count(),
             residuals: Vec::new(),
             ridge: 0.0,
@@ -134,7 +131,6 @@ impl Curvature {
     }
 
     pub fn visit(&mut self, archive: &mut dyn Archive, n: usize) -> Result<(), Shortage> {
-        self.width.visit(archive);
         // The number of diagonals, the main one included, or zero.
         let mut count = self.discovered.as_ref().map_or(0, |offsets| offsets.len() + 1);
         archive.bounded(

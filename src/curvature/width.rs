@@ -1,74 +1,62 @@
-//! The width of gradient differences, and its repair when noise or small units make it wrong.
+//! Checks the width of gradient differences now and then, since noise or small units can make B all error.
 
 use super::operator::Operator;
-use crate::archive::Archive;
 use crate::linalg::memory::zeros;
 use crate::linalg::space::scatter;
 use crate::oracle::{Outcome, Problem};
 
-/// Steps in a row that must look like those of a wrong B before the first repair.
-const EVIDENCE: usize = 4;
-/// The powers of 100 by which a repair may change the usual width.
+/// Products at widths a hundred times apart should differ by less than this fraction.
+const AGREEMENT: f64 = 0.01;
+/// The powers of 100 by which the usual width may be changed.
 const POWERS: std::ops::RangeInclusive<i32> = -8..=3;
 
-#[derive(Default)]
-pub struct Width {
-    /// Such steps so far, and the length of the first.
-    timid_steps: usize,
-    first_timid_step: f64,
-    /// Each repair doubles the evidence needed for the next.
-    repairs: usize,
+/// Whether to check at this many points. The gaps grow, so the checks cost a vanishing share.
+pub fn is_due(points: usize) -> bool {
+    points >= 8 && points.is_power_of_two()
 }
 
-impl Width {
-    /// Notes the step just accepted. Errors in B make it far too large, so steps stay short although f is
-    /// nearly linear along them.
-    pub fn looks_wrong(&mut self, problem: &Problem) -> bool {
-        if !(problem.remaining_slope > 0.8
-            && (self.timid_steps == 0 || problem.last_step < 3.0 * self.first_timid_step))
-        {
-            self.timid_steps = 0;
-            return false;
-        }
-        if self.timid_steps == 0 {
-            self.first_timid_step = problem.last_step;
-        }
-        self.timid_steps += 1;
-        self.timid_steps >= EVIDENCE << self.repairs.min(20)
-    }
+struct Probe {
+    v: Vec<f64>,
+    product: Vec<f64>,
+    narrower: Vec<f64>,
+    reach: f64,
+}
 
-    /// Takes the width at which a product agrees best with that of the next width up.
-    pub async fn repair(&mut self, problem: &mut Problem) -> Outcome<()> {
-        let n = problem.n();
-        let (mut v, mut product, mut narrower) = (zeros(n)?, zeros(n)?, zeros(n)?);
-        v.iter_mut().enumerate().for_each(|(i, v)| *v = scatter(problem.first_index + i));
-        let reach = (1.0 + problem.x_norm) / problem.norm(&v).await?;
-        let (present, mut best, mut least) = (problem.difference_width, problem.difference_width, 0.5);
-        for power in POWERS {
-            let factor = 100f64.powi(power);
-            // Too narrow to change x.
-            if factor * reach * 1e-8 < 10.0 * f64::EPSILON * problem.x_norm / problem.total_n as f64 {
-                continue;
-            }
-            Operator::Forward
-                .apply(problem, (&mut v, factor * reach / present), &mut product, &mut Vec::new())
-                .await?;
-            let parts = problem.space().sweep([], [&product, &narrower], |[], [wide, narrow]| {
-                [(wide - narrow).powi(2), wide * wide]
-            });
-            let [difference, size] = problem.sum(parts).await?;
-            if difference / size < least {
-                (best, least) = (factor / 10.0, difference / size);
-            }
-            std::mem::swap(&mut product, &mut narrower);
-        }
-        (problem.difference_width, self.timid_steps, self.repairs) = (best, 0, self.repairs + 1);
-        Ok(())
+impl Probe {
+    /// Forms the product at `width`, and returns how much it differs from the one before.
+    async fn change_at(&mut self, problem: &mut Problem, width: f64) -> Outcome<f64> {
+        std::mem::swap(&mut self.product, &mut self.narrower);
+        let reach = self.reach * width / problem.difference_width;
+        Operator::Forward.apply(problem, (&mut self.v, reach), &mut self.product, &mut Vec::new()).await?;
+        let parts = problem.space().sweep([], [&self.product, &self.narrower], |[], [wide, narrow]| {
+            [(wide - narrow).powi(2), wide * wide]
+        });
+        let [difference, size] = problem.sum(parts).await?;
+        Ok((difference / size).sqrt())
     }
+}
 
-    pub fn visit(&mut self, archive: &mut dyn Archive) {
-        archive.real(&mut self.first_timid_step);
-        archive.count(&mut self.timid_steps);
-        archive.count(&mut self.repairs);
+/// Keeps the width if it is sound, and otherwise takes the one where neighbouring widths agree best.
+pub async fn check(problem: &mut Problem) -> Outcome<()> {
+    let (n, present) = (problem.n(), problem.difference_width);
+    let mut probe = Probe { v: zeros(n)?, product: zeros(n)?, narrower: zeros(n)?, reach: 0.0 };
+    probe.v.iter_mut().enumerate().for_each(|(i, v)| *v = scatter(problem.first_index + i));
+    probe.reach = (1.0 + problem.x_norm) / problem.norm(&probe.v).await?;
+    probe.change_at(problem, 0.3 * present).await?;
+    let change = probe.change_at(problem, 30.0 * present).await?;
+    if change <= AGREEMENT {
+        return Ok(());
     }
+    let (mut best, mut least) = (present, 0.3 * change.min(1.0));
+    probe.product.fill(0.0);
+    // The narrowest widths would not change x.
+    let narrowest = 1e-7 * problem.x_norm / (1.0 + problem.x_norm);
+    for width in POWERS.map(|power| 100f64.powi(power)).filter(|&width| width >= narrowest) {
+        let change = probe.change_at(problem, width).await?;
+        if change < least {
+            (best, least) = (width / 10.0, change);
+        }
+    }
+    problem.difference_width = best;
+    Ok(())
 }

@@ -68,6 +68,9 @@ impl Columns {
 
     /// Sets `products[k]` to column k times `v`.
     pub fn project(&self, space: &Space, v: &[f64], products: &mut [f64]) {
+        if (1..LANES).contains(&self.rows) {
+            return self.project_few(v, products);
+        }
         space.run(self.rows, |shared| {
             let leaf = |first, _: &mut [f64], length, products: &mut [f64]| {
                 self.project_rows(first, &v[first..][..length], products);
@@ -79,6 +82,16 @@ impl Columns {
     /// `v` ← `own`·`v` + Σ `weights[k]`·column k. Then sets `products[k]` to column k times the new `v`,
     /// while the columns are still in cache; `products` may be empty.
     pub fn combine(&self, space: &Space, v: &mut [f64], own: f64, weights: &[f64], products: &mut [f64]) {
+        if (1..LANES).contains(&self.rows) {
+            for (i, v) in v.iter_mut().enumerate() {
+                let kept = if own == 0.0 { 0.0 } else { own * *v };
+                *v = weights
+                    .iter()
+                    .enumerate()
+                    .fold(kept, |sum, (k, weight)| sum + weight * self.values[k * self.rows + i]);
+            }
+            return self.project_few(v, products);
+        }
         space.run(self.rows, |shared| {
             let leaf = |first, v: &mut [f64], _, products: &mut [f64]| {
                 self.combine_rows(first, v, own, weights);
@@ -88,18 +101,24 @@ impl Columns {
         });
     }
 
+    /// With so few rows, setting up a sweep would cost more than the sums.
+    #[inline]
+    fn project_few(&self, v: &[f64], products: &mut [f64]) {
+        products.fill(0.0);
+        for (i, v) in v.iter().enumerate() {
+            products
+                .iter_mut()
+                .enumerate()
+                .for_each(|(k, product)| *product += v * self.values[k * self.rows + i]);
+        }
+    }
+
     fn piece(&self, k: usize, first: usize, length: usize) -> &[f64] {
         &self.values[k * self.rows + first..][..length]
     }
 
     fn project_rows(&self, first: usize, v: &[f64], products: &mut [f64]) {
         let piece = |k| self.piece(k, first, v.len());
-        if v.len() < LANES {
-            for (k, product) in products.iter_mut().enumerate() {
-                *product = piece(k).iter().zip(v).map(|(c, v)| c * v).sum();
-            }
-            return;
-        }
         let (groups, rest) = products.as_chunks_mut::<ABREAST>();
         let grouped = groups.len() * ABREAST;
         for (group, products) in groups.iter_mut().enumerate() {
@@ -120,12 +139,6 @@ impl Columns {
             v.fill(0.0);
         } else if own != 1.0 {
             v.iter_mut().for_each(|v| *v *= own);
-        }
-        if length < LANES {
-            for (i, v) in v.iter_mut().enumerate() {
-                *v += weights.iter().enumerate().map(|(k, w)| w * piece(k)[i]).sum::<f64>();
-            }
-            return;
         }
         let (groups, rest) = weights.as_chunks::<ABREAST>();
         for (group, &w) in groups.iter().enumerate() {

@@ -64,10 +64,21 @@ impl Space {
         entry: impl Fn(&mut [f64; W], [f64; R]) -> [f64; S] + Sync,
     ) -> [f64; S] {
         let length = common_length(&written, &read);
-        if length <= CHUNK {
-            return sweep_leaf(written, read, &entry);
+        if length < LANES {
+            return sweep_singly(written, read, &entry, 0, [0.0; S]);
         }
-        self.run(length, |shared| sweep_tree(written, read, &entry, shared))
+        self.sweep_long(written, read, &entry, length)
+    }
+
+    #[inline(never)]
+    fn sweep_long<const W: usize, const R: usize, const S: usize>(
+        &self,
+        written: [&mut [f64]; W],
+        read: [&[f64]; R],
+        entry: &(impl Fn(&mut [f64; W], [f64; R]) -> [f64; S] + Sync),
+        length: usize,
+    ) -> [f64; S] {
+        self.run(length, |shared| sweep_tree(written, read, entry, shared))
     }
 
     /// Sets each entry of `out` from its old value and those of `read`.
@@ -195,7 +206,19 @@ pub(super) fn sweep_leaf<const W: usize, const R: usize, const S: usize>(
         let written = written.each_mut().map(|v| v.as_chunks_mut().0);
         sums = Arch::new().dispatch(Blocks { written, read: read.map(|v| v.as_chunks().0), entry });
     }
-    for i in whole..length {
+    sweep_singly(written, read, entry, whole, sums)
+}
+
+/// Goes on from index `first`, one entry at a time.
+#[inline(always)]
+fn sweep_singly<const W: usize, const R: usize, const S: usize>(
+    written: [&mut [f64]; W],
+    read: [&[f64]; R],
+    entry: &impl Fn(&mut [f64; W], [f64; R]) -> [f64; S],
+    first: usize,
+    mut sums: [f64; S],
+) -> [f64; S] {
+    for i in first..common_length(&written, &read) {
         let mut values = from_fn(|k| written[k][i]);
         let terms = entry(&mut values, from_fn(|k| read[k][i]));
         (0..W).for_each(|k| written[k][i] = values[k]);

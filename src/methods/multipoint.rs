@@ -24,11 +24,12 @@ pub async fn search(
         if trial.slope >= 0.0 || trial.slope.is_nan() {
             return Ok(None);
         }
-        let gradient = if trial.f.is_finite() {
-            problem.trial_gradient_with(Some((columns, products))).await?
-        } else {
-            None
-        };
+        // The history needs its products with the gradient only if the trial may be accepted.
+        let may_pass = problem.current.f - trial.f >= -rules.decrease * trial.slope
+            || problem.is_inconclusive(-0.5 * trial.slope);
+        let projection = may_pass.then_some((columns, &mut *products));
+        let gradient =
+            if trial.f.is_finite() { problem.trial_gradient_with(projection).await? } else { None };
         let decrease = problem.decrease(-0.5 * trial.slope).await?;
         let is_enough = decrease >= -rules.decrease * trial.slope;
         match gradient {

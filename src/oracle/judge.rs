@@ -48,6 +48,8 @@ pub struct Judge {
     last_ratio: f64,
     last_length: f64,
     contradictions: usize,
+    /// How many more of the recent steps were garbled than were not.
+    garbled: usize,
 }
 
 impl Judge {
@@ -117,6 +119,13 @@ impl Judge {
         widens
     }
 
+    /// Notes an accepted step that gained `actual`, where its two gradients say `estimate`. If tiny steps keep
+    /// disagreeing, the gradient is mostly noise, and what f gains is luck.
+    pub fn observe_agreement(&mut self, actual: f64, estimate: f64, is_tiny: bool) {
+        let is_garbled = is_tiny && (actual - estimate).abs() > 0.25 * actual.abs();
+        self.garbled = if is_garbled { (self.garbled + 1).min(10) } else { self.garbled.saturating_sub(1) };
+    }
+
     pub fn observe_iterate(&mut self, iteration: usize, f: f64, gradient_norm: f64, depth: Depth) {
         if iteration == 1 {
             // The start may be a saddle with f = 0, which gives no scale.
@@ -125,6 +134,10 @@ impl Judge {
         self.lowest_f = self.lowest_f.min(f);
         (self.last_length, self.contradictions) = (0.0, 0);
         let (f_fell, gradient_fell) = match depth {
+            Depth::Ordinary if self.garbled >= 3 => (
+                f < self.marked_f - (0.1 * f.abs()).max(self.noise),
+                gradient_norm < 0.9 * self.marked_gradient,
+            ),
             Depth::Ordinary => {
                 (f < self.marked_f - self.doubt(f), gradient_norm < 0.9 * self.marked_gradient)
             }
@@ -133,6 +146,10 @@ impl Judge {
             }
             Depth::Exhausted => (false, false),
         };
+        if self.garbled >= 3 && !f_fell {
+            // Lucky gains must not add up to progress later.
+            self.marked_f = self.lowest_f;
+        }
         if f_fell || gradient_fell {
             let gradient_norm = if depth == Depth::Ordinary {
                 gradient_norm
@@ -192,9 +209,13 @@ impl Judge {
             &mut self.seen_noise,
         ]);
         archive.each_real(&mut [&mut self.last_jump, &mut self.last_ratio, &mut self.last_length]);
-        for count in
-            [&mut self.marked_iteration, &mut self.idle, &mut self.remedies, &mut self.contradictions]
-        {
+        for count in [
+            &mut self.marked_iteration,
+            &mut self.idle,
+            &mut self.remedies,
+            &mut self.contradictions,
+            &mut self.garbled,
+        ] {
             archive.count(count);
         }
     }

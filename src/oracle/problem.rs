@@ -131,8 +131,7 @@ impl Problem {
         evaluator.shrink(&mut self.current.x, 1.0);
         evaluator.relabel(&mut self.current);
         (self.gradient, self.start_gradient, self.last_step, self.iterations) = (UNKNOWN, f64::NAN, 0.0, 0);
-        (self.remaining_slope, self.difference_width, self.audit) = (0.0, 1.0, Audit::default());
-        self.reported_step = 0.0;
+        (self.reported_step, self.difference_width, self.audit) = (0.0, 1.0, Audit::default());
         self.note.clear();
     }
 
@@ -341,7 +340,7 @@ impl Problem {
         if let Some(differences) = &mut evaluator.differences {
             differences.visit(archive);
         }
-        archive.each_real(&mut [&mut self.remaining_slope, &mut self.difference_width]);
+        archive.real(&mut self.difference_width);
         self.audit.visit(archive, &mut self.other.x);
         self.judge.visit(archive);
     }

@@ -211,6 +211,8 @@ impl Problem {
         (self.gradient, self.x_norm, self.last_step) = (gradient.size, trial.x_norm, trial.length);
         (self.remaining_slope, self.reported_step) = (gradient.slope / trial.slope, trial.caller_length);
         self.iterations += 1;
+        let (actual, estimate) = (self.other.f - self.current.f, -0.5 * (trial.slope + gradient.slope));
+        self.judge.observe_agreement(actual, estimate, trial.length < 1e-5 * self.x_norm);
         self.judge.observe_iterate(self.iterations, self.current.f, self.gradient.norm, self.depth());
         self.note_discrepancy(&trial, gradient);
         self.begin_iteration();

@@ -7,7 +7,7 @@ use super::lanczos::Stop;
 use super::planner::{Fill, Planner, Route, Sizes};
 use super::secular::{Proposal, Ray, Restraint};
 use crate::archive::Archive;
-use crate::curvature::{Curvature, Operator};
+use crate::curvature::{Curvature, Operator, width};
 use crate::linalg::cholesky::Ordering;
 use crate::linalg::memory::Shortage;
 use crate::linalg::symmetric::Symmetric;
@@ -64,6 +64,7 @@ pub struct Model {
     prepared: Option<usize>,
     route: Route,
     product_budget: f64,
+    differenced_points: usize,
     /// ‖g‖ at the point before, and the relative residual asked for here.
     previous_gradient: f64,
     forcing: f64,
@@ -103,6 +104,7 @@ impl Model {
             prepared: None,
             route: Route::Products,
             product_budget: f64::INFINITY,
+            differenced_points: 0,
             previous_gradient: 0.0,
             forcing: 0.0,
         }
@@ -112,7 +114,7 @@ impl Model {
     pub fn rewind(&mut self) {
         (self.planner, self.carried.is_scaled, self.route) = (Planner::default(), false, Route::Products);
         self.forget_pattern();
-        self.curvature.width = Default::default();
+        self.differenced_points = 0;
         self.restart();
     }
 
@@ -215,6 +217,14 @@ impl Model {
             has_operator: self.has_operator(),
             is_dense: self.curvature.is_dense(),
         };
+        // A method named for its factorization, and given nothing but a dense matrix, uses it.
+        if self.kind == Factorization::Auto
+            && sizes.is_dense
+            && !sizes.has_operator
+            && !self.planner.factor_is_too_large
+        {
+            return Route::Factorization;
+        }
         self.planner.factor_is_too_large |= self.kind == Factorization::None;
         // Ordering a pattern is itself work, so it waits until a factor with no fill would pay.
         let mut choice = self.planner.choose(&sizes, sizes.least_fill());
@@ -273,8 +283,9 @@ impl Model {
         self.reserve(problem)?;
         let is_differenced = self.curvature.best_operator() == Operator::Forward
             && (self.route == Route::Products || !self.curvature.is_true_hessian());
-        if is_differenced && self.curvature.width.looks_wrong(problem) {
-            self.curvature.width.repair(problem).await?;
+        self.differenced_points += usize::from(is_differenced);
+        if is_differenced && width::is_due(self.differenced_points) {
+            width::check(problem).await?;
         }
         self.curvature.move_on();
         if let Some(krylov) = &mut self.krylov {
@@ -479,6 +490,7 @@ impl Model {
         archive.bounded(&mut route, 2);
         self.route = [Route::Products, Route::MatrixProducts, Route::Factorization][route];
         archive.real(&mut self.previous_gradient);
+        archive.count(&mut self.differenced_points);
         self.planner.visit(archive);
         self.curvature.visit(archive, n)?;
         self.carried.visit(archive, n)
