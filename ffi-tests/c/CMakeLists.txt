@@ -11,5 +11,5 @@ endforeach()
 
 arcline_add_memcheck(c_freeing hard_cases freeing)
 arcline_add_memcheck(c_storage hard_cases storage "*" arc-q)
-arcline_add_memcheck(c_misuse hard_cases misuse)
+arcline_add_memcheck(c_misuse hard_cases misuse "*" auto)
 arcline_add_memcheck(c_outcomes hard_cases outcomes "*" auto "*sparse*")

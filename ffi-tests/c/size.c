@@ -49,14 +49,14 @@ static double largest_number(const char *text) {
     return largest;
 }
 
-static void limit_address_space(void) {
-    const struct rlimit limit = {gibibyte, gibibyte};
+static void limit_address_space(double bytes) {
+    const struct rlimit limit = {bytes, bytes};
     CHECK(setrlimit(RLIMIT_AS, &limit) == 0, "cannot limit the address space");
 }
 
 static void run_job(void *context) {
     const Job *job = context;
-    limit_address_space();
+    limit_address_space(gibibyte);
     Network network = make_network(job->n, job->shortcuts);
     solver_t *s = make_solver(job->n, job->method);
     int32_t status = declare_network(s, &network, job->offers);
@@ -80,12 +80,53 @@ static void run_job(void *context) {
 static void run_auto_in_little_memory(void *context) {
     (void)context;
     enum { N = 6000000 };
-    limit_address_space();
+    limit_address_space(gibibyte);
     Network network = make_network(N, 0);
     solver_t *s = make_solver(N, "auto,max_iterations=1");
     CHECK(solve_network(s, &network, 0) == SOLVER_ITERATION_LIMIT, "%s", solver_message(s));
     solver_free(s);
     free_network(&network);
+}
+
+typedef struct {
+    Job job;
+    double bytes;
+} Squeeze;
+
+/* Wherever the limit falls among a run's allocations, the run goes through or ends in an error. */
+static void run_squeezed(void *context) {
+    const Squeeze *squeeze = context;
+    const Job *job = &squeeze->job;
+    Network network = make_network(job->n, job->shortcuts);
+    limit_address_space(squeeze->bytes);
+    solver_t *s = make_solver(job->n, job->method);
+    solver_set_integer(s, "max_iterations", 1);
+    int32_t status = declare_network(s, &network, job->offers);
+    if (status == SOLVER_OK) status = solve_network(s, &network, job->offers);
+    CHECK(status == SOLVER_ITERATION_LIMIT || status == SOLVER_ERROR_MEMORY, "status %d: %s", status,
+          solver_message(s));
+}
+
+static void squeeze_each_job(void) {
+    const Job squeezed[] = {
+        {"squeeze", "auto", "dense", DENSE, 600, 0, EITHER},
+        {"squeeze", "arc-q,factorization=ldl", "dense", DENSE, 600, 0, EITHER},
+        {"squeeze", "arc-q,factorization=spectral", "dense", DENSE, 300, 0, EITHER},
+        {"squeeze", "arc-q,factorization=cholesky", "sparse", SPARSE, 2000, 2, EITHER},
+        {"squeeze", "arc-q,factorization=ldl", "sparse", SPARSE, 1500, 2, EITHER},
+        {"squeeze", "arc-q,factorization=ldl", "long-chain", SPARSE, 50000, 0, EITHER},
+        {"squeeze", "auto", "long-chain", SPARSE, 50000, 0, EITHER},
+        {"squeeze", "auto", "pattern", PATTERN, 40000, 1, EITHER},
+        {"squeeze", "auto,check_derivatives=on,second_order=on", "products", PRODUCTS, 30000, 0, EITHER},
+        {"squeeze", "arc-q,factorization=cholesky,threads=2", "dense", DENSE, 700, 0, EITHER},
+    };
+    for (int k = 0; k < COUNT(squeezed); k++) {
+        if (!begin_case(squeezed[k].name, squeezed[k].method, squeezed[k].source)) continue;
+        for (double bytes = 2e7; bytes < 4e8; bytes *= 1.4) {
+            set_detail("within %.0f bytes", bytes);
+            in_child(run_squeezed, &(Squeeze){squeezed[k], bytes});
+        }
+    }
 }
 
 static void try_odd_sizes(const char *method) {
@@ -114,6 +155,7 @@ void test_size(void) {
         if (begin_case("odd", methods[k], "gradient")) try_odd_sizes(methods[k]);
     for (int k = 0; k < COUNT(jobs); k++)
         if (begin_case(jobs[k].name, jobs[k].method, jobs[k].source)) in_child(run_job, (void *)&jobs[k]);
+    squeeze_each_job();
     if (begin_case("tight", "auto", "gradient")) in_child(run_auto_in_little_memory, NULL);
 }
 
