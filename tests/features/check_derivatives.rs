@@ -169,3 +169,13 @@ fn a_million_variables_take_hundreds_of_requests() {
     assert_mentions(complaint(&mut run, Request::EvalG, |run| run.g[765_432] += 1.0), &["entry 765433 "]);
     assert!(run.count("f_evaluations") + run.count("g_evaluations") < 1000, "{}", run.count("f_evaluations"));
 }
+
+#[test]
+fn a_wrong_entry_is_named_from_a_start_that_is_zero_or_tiny() {
+    for_each(pairs([0.0, 1e-3, 1e-8, 1e-30], [5, 200]), |(size, n)| {
+        let mut bowl = Polynomial::chain(n, 1.0);
+        bowl.start.iter_mut().for_each(|x| *x *= size);
+        let mut run = Run::new(&bowl, "auto", Source::Gradients, CHECK);
+        assert_mentions(complaint(&mut run, Request::EvalG, |run| run.g[3] += 0.05), &["entry 4 "]);
+    });
+}

@@ -68,14 +68,15 @@ fn a_kill_between_a_saves_two_renames_leaves_the_previous_generation() {
 /// The new run's saves are numbered below the files that the old run left.
 #[test]
 fn a_new_run_over_an_old_runs_files_survives_a_kill() {
-    let (problem, scratch) = (named("ROSENBROCK-6"), Scratch::new());
+    let problem = named("ROSENBROCK-6");
     let new = || Ranks::new(&problem, &SHARES, "lbfgs", Source::Gradients, &[]);
-    let (mut old, mut killed) = (new(), new());
-    (0..6).for_each(|_| step_and_save(&mut old, &scratch, 3));
-    [3, 1].into_iter().for_each(|savers| step_and_save(&mut killed, &scratch, savers));
-    let mut ranks = loaded(new(), &scratch);
-    step_and_save(&mut ranks, &scratch, 0);
-    assert_eq!(ranks.count("iterations"), 2);
+    for_each(pairs([1, 2, 6], 0..3), |(old_saves, last_savers)| {
+        let (scratch, mut old, mut killed) = (Scratch::new(), new(), new());
+        old.ranks[0].x[0] = 3.0;
+        (0..old_saves).for_each(|_| step_and_save(&mut old, &scratch, 3));
+        [3, last_savers].into_iter().for_each(|savers| step_and_save(&mut killed, &scratch, savers));
+        assert_eq!(loaded(new(), &scratch).converge().snapshots(), new().converge().snapshots());
+    });
 }
 
 fn assert_all_fail(mut ranks: Ranks) {
