@@ -5,7 +5,7 @@ use super::operator::Operator;
 use crate::codes::Request;
 use crate::error::{Error, fail};
 use crate::linalg::memory::{Shortage, ensure_available, reserved, zero_matrix, zeros};
-use crate::linalg::space::all_finite;
+use crate::linalg::space::{all_finite, nearest_power_of_two};
 use crate::linalg::symmetric::Symmetric;
 use crate::oracle::declaration::{DenseLayout, HessianFormat};
 use crate::oracle::jacobian::Jacobian;
@@ -50,9 +50,12 @@ impl Probe {
     }
 }
 
-/// A variable's size for differencing: its own, unless it is near zero.
+/// A variable's size for differencing. A small value may mean small units, or a passage through zero, and
+/// the geometric mean serves for both.
 pub fn size(x: f64) -> f64 {
-    crate::linalg::space::nearest_power_of_two(x.abs().max(1e-2_f64))
+    const SMALL: f64 = 1e-2;
+    let least = if x == 0.0 { SMALL } else { (SMALL * x.abs()).sqrt().max(SMALL * SMALL * SMALL) };
+    nearest_power_of_two(x.abs().max(least))
 }
 
 /// The pairs of positions in a sparse Jacobian that share a row, each with its column.

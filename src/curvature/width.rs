@@ -37,11 +37,16 @@ impl Probe {
 }
 
 /// Keeps the width if it is sound, and otherwise takes the one where neighbouring widths agree best.
-pub async fn check(problem: &mut Problem) -> Outcome<()> {
+/// `by_columns` says that each variable is differenced at its own size.
+pub async fn check(problem: &mut Problem, by_columns: bool) -> Outcome<()> {
     let (n, present) = (problem.n(), problem.difference_width);
-    let mut probe = Probe { v: zeros(n)?, product: zeros(n)?, narrower: zeros(n)?, reach: 0.0 };
+    let mut probe = Probe { v: zeros(n)?, product: zeros(n)?, narrower: zeros(n)?, reach: 1.0 };
     probe.v.iter_mut().enumerate().for_each(|(i, v)| *v = scatter(problem.first_index + i));
-    probe.reach = (1.0 + problem.x_norm) / problem.norm(&probe.v).await?;
+    if by_columns {
+        probe.v.iter_mut().zip(&problem.current.x).for_each(|(v, &x)| *v *= super::assembly::size(x));
+    } else {
+        probe.reach = (1.0 + problem.x_norm) / problem.norm(&probe.v).await?;
+    }
     probe.change_at(problem, 0.3 * present).await?;
     let change = probe.change_at(problem, 30.0 * present).await?;
     if change <= AGREEMENT {

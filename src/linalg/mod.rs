@@ -13,4 +13,6 @@ pub mod space;
 pub mod sparse;
 mod sparse_ldl;
 pub mod symmetric;
+#[cfg(test)]
+mod tests;
 pub mod triangle;

@@ -3,10 +3,11 @@
 //! - With curvature from the caller it takes trust-region Newton steps. The model chooses between products
 //!   and factorizations by counted work.
 //! - With gradients alone it takes L-BFGS steps, with a longer memory on a small problem.
-//! - It changes course when progress stalls, or when a cheap model has had its fair share of work.
+//! - Every few iterations it reviews the choice, and it changes course when progress stalls.
 
 use super::arc_q::ArcQ;
 use super::lbfgs::Lbfgs;
+use super::race::Race;
 use super::workspace::Workspace;
 use crate::archive::Archive;
 use crate::linalg::memory::Shortage;
@@ -27,41 +28,14 @@ const STAGES: [Stage; 3] = [Stage::QuasiNewton, Stage::Newton, Stage::CompleteNe
 
 /// Iterations between reviews.
 const WINDOW: usize = 25;
-
-/// Lets two stages take turns, and gives most of the windows to the one that lowers f faster.
-#[derive(Default)]
-struct Race {
-    start_f: f64,
-    /// What the other stage gained in its last window, while this one is on trial. Otherwise zero.
-    to_beat: f64,
-    /// Windows that this stage has had, and has earned.
-    held: usize,
-    earned: usize,
-}
-
-impl Race {
-    fn begin_trial_of_favourite(&mut self) {
-        *self = Self::default();
-    }
-
-    /// Whether the other stage should have the next window. `weight` is how much cheaper this one's iterations are.
-    fn review(&mut self, f: f64, weight: f64, may_leave: bool) -> bool {
-        let (gain, to_beat) = (weight * (self.start_f - f), std::mem::take(&mut self.to_beat));
-        self.held += 1;
-        if to_beat > 0.0 && gain < to_beat && may_leave {
-            // The challenger lost, and waits twice as long for its next try.
-            (self.held, self.earned) = (0, 2 * self.earned.clamp(2, 1 << 20));
-            return true;
-        }
-        let leaves = may_leave && to_beat == 0.0 && self.held >= self.earned;
-        if to_beat > 0.0 {
-            self.earned = 8.0_f64 as usize;
-        } else if leaves {
-            (self.to_beat, self.held) = (gain.max(f64::MIN_POSITIVE), 0);
-        }
-        leaves
-    }
-}
+/// Up to this size the solver's own work is trifling, and only evaluations count.
+const SMALL: usize = 200;
+/// The memory on a small problem. Against L-BFGS-B's gradients on CUTEst's, 10 takes 0.96, 40 takes 0.87, and 100 0.85.
+const SMALL_MEMORY: usize = 40;
+/// L-BFGS iterations before looking for a banded Hessian. Finding one solves the CURLY and BRYBND families.
+const ITERATIONS_BEFORE_SEEKING: usize = 300;
+/// On the large CUTEst problems, a Newton iteration costs about three of L-BFGS.
+const QUASI_NEWTON_DISCOUNT: f64 = 3.0;
 
 pub struct Auto {
     race: Race,
@@ -85,7 +59,7 @@ impl Auto {
         let shape = Shape { preset: Preset::Default, ..*shape };
         let has_newton = declared.has_curvature() && workspace.model().reserve(problem).is_ok();
         let stage = if has_newton { Stage::Newton } else { Stage::QuasiNewton };
-        let newton = ArcQ::new(if 0.0_f64 > 0.0 { MethodName::ArcQ } else { MethodName::Tr }, false);
+        let newton = ArcQ::new(MethodName::Tr, false);
         let mut auto = Self {
             race: Race::default(),
             since_review: 0,
@@ -110,8 +84,8 @@ impl Auto {
     /// Takes as much of the wanted memory as fits.
     fn reserve_quasi_newton(&mut self, problem: &Problem) -> Result<(), Shortage> {
         let mut memory = self.shape.memory as usize;
-        if problem.total_n <= 200.0_f64 as usize && memory > 0 {
-            memory = memory.max(40.0_f64 as usize);
+        if problem.total_n <= SMALL && memory > 0 {
+            memory = memory.max(SMALL_MEMORY);
         }
         while self.quasi_newton.is_none() {
             match Lbfgs::new(problem, &self.shape, memory) {
@@ -149,60 +123,51 @@ impl Auto {
         fits
     }
 
-    /// Looks back over the last window of iterations, and changes stage if another promises more.
-    async fn review(&mut self, problem: &mut Problem, workspace: &mut Workspace) -> Outcome<()> {
-        let (n, taken) = (problem.total_n, self.taken[self.stage as usize]);
-        let is_untried =
-            self.taken[Stage::CompleteNewton as usize] == 0 && problem.evaluator.differences.is_none();
-        let next = match self.stage {
-            // With gradients alone, Newton's method is worth its differences once L-BFGS has spent as many.
-            Stage::QuasiNewton if self.first_stage == Stage::QuasiNewton => {
-                let is_due = taken >= 200.0_f64 as usize + 10.0_f64 as usize * n;
-                let seeks = taken >= 300.0_f64 as usize && is_untried;
-                let has_pattern = seeks && workspace.with(true).0.discover_pattern(problem).await?;
-                if is_untried && (is_due || has_pattern) {
-                    self.race.begin_trial_of_favourite();
-                    Some(Stage::CompleteNewton)
-                } else if is_untried {
-                    None
-                } else {
-                    self.race
-                        .review(problem.current.f, self.weight(problem), true)
-                        .then_some(Stage::CompleteNewton)
-                }
+    /// Looks back over the last window of iterations, and names the stage that promises more, if one does.
+    async fn review(&mut self, problem: &mut Problem, workspace: &mut Workspace) -> Outcome<Option<Stage>> {
+        let (n, f, taken) = (problem.total_n, problem.current.f, self.taken[self.stage as usize]);
+        let is_complete_untried = self.taken[Stage::CompleteNewton as usize] == 0;
+        Ok(match self.stage {
+            // Differences of an estimated gradient are too rough and too dear for Newton's method.
+            Stage::QuasiNewton if problem.evaluator.differences.is_some() => None,
+            // With gradients alone, Newton's method is worth its differences once they are few, or once L-BFGS
+            // has spent as many.
+            Stage::QuasiNewton if self.first_stage == Stage::QuasiNewton && is_complete_untried => {
+                let has_pattern = taken >= ITERATIONS_BEFORE_SEEKING
+                    && workspace.with(true).0.discover_pattern(problem).await?;
+                (has_pattern || taken >= 200 + 10 * n).then_some(Stage::CompleteNewton)
             }
             Stage::QuasiNewton => {
-                self.race.review(problem.current.f, self.weight(problem), true).then_some(Stage::Newton)
+                self.race.should_yield(f, QUASI_NEWTON_DISCOUNT, true).then_some(self.newton_stage())
             }
             // Gauss–Newton converges slowly where the residuals stay large.
             Stage::Newton if problem.evaluator.least_squares => {
-                (is_untried && taken >= 200).then_some(Stage::CompleteNewton)
+                (is_complete_untried && taken >= 200).then_some(Stage::CompleteNewton)
             }
-            // Where the restraint bends most steps, the Hessian is not earning its cost.
+            // Where the restraint bends nearly every step, the Hessian may not be earning its cost. Racing
+            // L-BFGS then solves GENHUMPS and the NONCVX problems. On small ones it costs 2% more evaluations.
             _ => {
-                let is_bent =
-                    std::mem::take(&mut self.newton.control.bent_steps) as f64 >= 0.9_f64 * WINDOW as f64;
-                let may_leave = is_bent && taken >= 50.0_f64 as usize && n > 200.0_f64 as usize;
-                self.race.review(problem.current.f, 1.0, may_leave).then_some(Stage::QuasiNewton)
+                let is_bent = 10 * std::mem::take(&mut self.newton.control.bent_steps) >= 9 * WINDOW;
+                self.race
+                    .should_yield(f, 1.0, is_bent && taken >= 2 * WINDOW && n > SMALL)
+                    .then_some(Stage::QuasiNewton)
             }
-        };
-        if let Some(stage) = next {
-            self.enter(stage, problem, workspace);
-        }
-        Ok(())
+        })
     }
 
-    fn weight(&self, _: &Problem) -> f64 {
-        3.0_f64
+    fn newton_stage(&self) -> Stage {
+        if self.first_stage == Stage::Newton { Stage::Newton } else { Stage::CompleteNewton }
     }
 
     pub async fn iterate(&mut self, problem: &mut Problem, workspace: &mut Workspace) -> Outcome<()> {
         if self.since_review >= WINDOW {
-            self.review(problem, workspace).await?;
+            if let Some(stage) = self.review(problem, workspace).await? {
+                self.enter(stage, problem, workspace);
+            }
             self.since_review = 0;
         }
         if self.since_review == 0 {
-            self.race.start_f = problem.current.f;
+            self.race.open_window(problem.current.f);
         }
         match (self.stage, &mut self.quasi_newton) {
             (Stage::QuasiNewton, Some(method)) => method.iterate(problem, &mut workspace.step).await?,
@@ -219,10 +184,7 @@ impl Auto {
         (self.race, self.since_review) = (Race::default(), 0);
         match (self.stage, problem.judge.remedies) {
             (_, 2..) => false,
-            (Stage::QuasiNewton, 0) if self.first_stage == Stage::Newton => {
-                self.enter(Stage::Newton, problem, workspace)
-            }
-            (Stage::QuasiNewton, _) => self.enter(Stage::CompleteNewton, problem, workspace),
+            (Stage::QuasiNewton, _) => self.enter(self.newton_stage(), problem, workspace),
             (Stage::Newton, 1) if problem.evaluator.least_squares => {
                 self.enter(Stage::CompleteNewton, problem, workspace)
             }
@@ -252,10 +214,8 @@ impl Auto {
             *stage = STAGES[index];
         }
         self.taken.iter_mut().for_each(|taken| archive.count(taken));
-        archive.each_real(&mut [&mut self.race.start_f, &mut self.race.to_beat]);
-        for count in [&mut self.race.held, &mut self.race.earned, &mut self.since_review] {
-            archive.count(count);
-        }
+        self.race.visit(archive);
+        archive.count(&mut self.since_review);
         self.newton.control.visit(archive);
         // The memory that fitted, plus one, or zero if there is no history.
         let mut slots = self.quasi_newton.as_ref().map_or(0, |method| method.memory() + 1);

@@ -70,8 +70,8 @@ impl Lbfgs {
 
     /// Finds the next point from the first trial `d`. False if that does not go downhill.
     async fn advance(&mut self, problem: &mut Problem, d: &mut [f64], is_unscaled: bool) -> Outcome<bool> {
-        let mut first = self.boost;
-        if is_unscaled && !(self.is_paper && !self.is_wolfe) {
+        let (mut first, is_literal_armijo) = (self.boost, self.is_paper && !self.is_wolfe);
+        if is_unscaled && !is_literal_armijo {
             let length = if problem.last_step > 0.0 && problem.judge.remedies == 0 {
                 4.0 * problem.last_step
             } else {
@@ -80,8 +80,8 @@ impl Lbfgs {
             first = length / problem.norm(d).await?;
         }
         // The paper's constant, which also keeps a step of unknown scale from leaping.
-        let decrease = if is_unscaled || (self.is_paper && !self.is_wolfe) { 0.1 } else { 1e-4 };
-        let curvature = if self.is_wolfe { 0.9_f64 } else { f64::INFINITY };
+        let decrease = if is_unscaled || is_literal_armijo { 0.1 } else { 1e-4 };
+        let curvature = if self.is_wolfe { 0.9 } else { f64::INFINITY };
         let rules = Search { first, decrease, curvature, literal: self.is_paper };
         let found = match self.is_multipoint {
             true => multipoint::search(problem, d, rules, self.history.projection()).await?,

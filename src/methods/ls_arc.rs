@@ -20,6 +20,9 @@ const LEAST_COSINE: f64 = 1e-3;
 const RESIDUAL: f64 = 1e-4;
 const PAPER: Rule = Rule { threshold: 0.1, update: double_or_halve };
 
+/// The least part of d that the default will use. From 0.01 to 0.5, evaluations move by under 2%.
+const SLIVER: f64 = 0.1;
+
 fn double_or_halve(restraint: &mut Restraint, feedback: &Feedback) {
     let factor = if feedback.is_accepted { 2.0 } else { 0.5 };
     if restraint.weight > 0.0 {
@@ -130,7 +133,7 @@ impl LsArc {
             let ((t, step), (_, cauchy)) = (along_d.minimize(restraint), along_gradient.minimize(restraint));
             if !self.control.is_paper()
                 && curvature > 0.0
-                && (t.abs() < 0.1_f64 || self.control.is_crawling(problem, &step))
+                && (t.abs() < SLIVER || self.control.is_crawling(problem, &step))
             {
                 return Ok(false);
             }

@@ -8,6 +8,7 @@ mod lbfgs;
 mod ldl_tr;
 mod ls_arc;
 mod multipoint;
+mod race;
 pub mod saddle;
 mod workspace;
 

@@ -15,6 +15,12 @@ use crate::linalg::symmetric::Symmetric;
 use crate::oracle::Problem;
 use crate::settings::Factorization;
 
+/// The first shift tried, over ‖g‖ per unit of step. 1e-5 is as good on CUTEst, and 0.1 takes 4% more evaluations.
+const FIRST_SHIFT: f64 = 1e-3;
+
+/// What divides the last shift for the next first try. 10 is as good, and 2 takes 9% more evaluations.
+const SHIFT_FALL: f64 = 4.0;
+
 enum Factors {
     Diagonal(Diagonal),
     Cholesky(Box<Subspace>),
@@ -55,7 +61,7 @@ impl Carried {
     /// Follows the diagonal of B. Sizes fall slowly, since a curvature that passes through zero says
     /// nothing about a variable's units.
     fn follow(&mut self, diagonal: impl Iterator<Item = f64>) {
-        self.sizes.iter_mut().zip(diagonal).for_each(|(size, b)| *size = b.abs().sqrt().max(0.6_f64 * *size));
+        self.sizes.iter_mut().zip(diagonal).for_each(|(size, b)| *size = b.abs().sqrt().max(0.6 * *size));
         let positive = || self.sizes.iter().filter(|&&size| size > 0.0);
         let typical =
             (positive().map(|size| size.ln()).sum::<f64>() / positive().count().max(1) as f64).exp();
@@ -172,9 +178,13 @@ impl Direct {
             }
             Factors::Cholesky(subspace) => {
                 // A shift that is too small costs a failed attempt. One that is too large hides the soft directions.
-                let first = 1e-3_f64 * norm(&self.gradient) / problem.last_step.max(problem.first_length());
-                let guess =
-                    if carried.shift > 0.0 && least_shift == 0.0 { carried.shift / 4.0_f64 } else { first };
+                let first =
+                    FIRST_SHIFT * norm(&self.gradient) / problem.last_step.max(problem.first_length());
+                let guess = if carried.shift > 0.0 && least_shift == 0.0 {
+                    carried.shift / SHIFT_FALL
+                } else {
+                    first
+                };
                 let found = subspace.factor(space, matrix, least_shift, guess);
                 if found && subspace.shift > least_shift {
                     carried.shift = subspace.shift;

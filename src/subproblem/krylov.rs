@@ -19,6 +19,9 @@ use crate::oracle::{Outcome, Problem};
 /// Up to this size, keeping the basis orthogonal costs less than the steps that it saves.
 const REORTHOGONALIZED: usize = 500;
 
+/// Nash's test: a bounded solve stops when a step gains less than this fraction of the average step's gain.
+const LEVELLED: f64 = 0.02;
+
 /// How far the record has come at this point.
 #[derive(PartialEq)]
 enum Stage {
@@ -99,7 +102,7 @@ impl Krylov {
                 // On the boundary the residual can stay large long after the model has stopped falling.
                 let is_bounded = proposal.length > 0.999 * restraint.radius || proposal.curvature < 0.0;
                 let has_levelled =
-                    is_bounded && steps as f64 * (1.0 - before / proposal.decrease()) < 0.02_f64;
+                    is_bounded && steps as f64 * (1.0 - before / proposal.decrease()) < LEVELLED;
                 let is_exhausted = steps >= stop.most_steps || (reorthogonalize && steps >= problem.n());
                 let is_solved =
                     model.residual() <= stop.relative * model.gradient || has_levelled || is_exhausted;

@@ -125,7 +125,7 @@ fn next_trial(best: &mut Sample, other: &mut Option<Sample>, new: Sample, is_low
             _ => 0.5 * (from_cubic + parabola),
         };
         // A steep wall puts every interpolant's minimum at the near end.
-        return old.t + width * fraction.clamp(0.05_f64, 0.66);
+        return old.t + width * fraction.clamp(0.1, 0.66);
     }
     *best = new;
     let secant = new.t - new.slope * width / (new.slope - old.slope);

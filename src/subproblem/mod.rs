@@ -12,6 +12,8 @@ mod planner;
 pub mod secular;
 pub mod shifted_factors;
 mod subspace;
+#[cfg(test)]
+mod tests;
 mod tridiagonal;
 
 pub use model::{Accuracy, Direction, Model, Want};

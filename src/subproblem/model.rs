@@ -18,6 +18,10 @@ use crate::settings::{Factorization, MethodName, Shape};
 /// A solve this long costs more than looking for a pattern does.
 const PRODUCTS_BEFORE_SEEKING: usize = 60;
 
+/// The relative residuals asked of a Krylov solve. At 0.02, Newton's steps from products take about as few
+/// evaluations as those from factorizations.
+const FORCING: std::ops::RangeInclusive<f64> = 1e-4..=0.02;
+
 /// Which solution of Bd = −g a line-search method wants.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Want {
@@ -212,6 +216,7 @@ impl Model {
         }
         let sizes = Sizes {
             n: problem.n() as f64,
+            iterations: problem.iterations,
             entries: self.curvature.entries(problem),
             is_probed: self.curvature.is_probed(),
             has_operator: self.has_operator(),
@@ -228,10 +233,11 @@ impl Model {
         self.planner.factor_is_too_large |= self.kind == Factorization::None;
         // Ordering a pattern is itself work, so it waits until a factor with no fill would pay.
         let mut choice = self.planner.choose(&sizes, sizes.least_fill());
-        if choice.0 == Route::Factorization && self.order(problem).is_ok() {
-            if let Some(Ordering { factor_entries: entries, multiplications, .. }) = self.ordering {
-                choice = self.planner.choose(&sizes, Fill { entries, multiplications });
-            }
+        if choice.0 == Route::Factorization
+            && self.order(problem).is_ok()
+            && let Some(Ordering { factor_entries: entries, multiplications, .. }) = self.ordering
+        {
+            choice = self.planner.choose(&sizes, Fill { entries, multiplications });
         }
         self.product_budget = choice.1;
         choice.0
@@ -285,7 +291,7 @@ impl Model {
             && (self.route == Route::Products || !self.curvature.is_true_hessian());
         self.differenced_points += usize::from(is_differenced);
         if is_differenced && width::is_due(self.differenced_points) {
-            width::check(problem).await?;
+            width::check(problem, self.route != Route::Products).await?;
         }
         self.curvature.move_on();
         if let Some(krylov) = &mut self.krylov {
@@ -320,8 +326,9 @@ impl Model {
         // Eisenstat and Walker's forcing term, but no tighter than the stopping test can use.
         let (norm, previous) = (problem.gradient.norm, self.previous_gradient);
         let progress = if previous > 0.0 { (norm / previous).powi(2) } else { 1.0 };
-        self.forcing =
-            progress.clamp(1e-4_f64, 0.02_f64).max((0.3 * problem.working_tolerance() / norm).min(0.5));
+        self.forcing = progress
+            .clamp(*FORCING.start(), *FORCING.end())
+            .max((0.3 * problem.working_tolerance() / norm).min(0.5));
         (self.prepared, self.previous_gradient) = (Some(problem.current.label), norm);
         Ok(())
     }
@@ -340,7 +347,7 @@ impl Model {
         if accuracy.relative.is_none() {
             // A solve far longer than the last is usually chasing accuracy that the step cannot use.
             most_steps =
-                most_steps.min(self.product_budget.min(100.0_f64 + 2.0_f64 * self.planner.products) as usize);
+                most_steps.min(self.product_budget.min(100.0 + 2.0 * self.planner.products) as usize);
         }
         // The s-rule depends on the units of f, and can allow a residual larger than g. Only the papers let it.
         let relative = match (accuracy.relative, accuracy.s_rule) {

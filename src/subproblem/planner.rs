@@ -24,6 +24,7 @@ pub enum Route {
 #[derive(Clone, Copy)]
 pub struct Sizes {
     pub n: f64,
+    pub iterations: usize,
     pub entries: f64,
     /// The matrix takes one product for each column.
     pub is_probed: bool,
@@ -74,7 +75,7 @@ impl Sizes {
     }
 
     fn factorization(&self, fill: Fill) -> f64 {
-        self.evaluation() + 0.15_f64 * fill.multiplications + 30.0 * fill.entries + 100.0 * self.n
+        self.evaluation() + 0.15 * fill.multiplications + 30.0 * fill.entries + 100.0 * self.n
     }
 }
 
@@ -86,7 +87,7 @@ impl Planner {
     /// The cheaper Krylov route, and its cost for each product and in all.
     fn best_krylov(&self, sizes: &Sizes) -> (Route, f64, f64) {
         // Before any solve, assume that a matrix was declared because it is worth having.
-        let products = self.products.max(if sizes.is_probed { 6.0_f64 } else { 30.0_f64 });
+        let products = self.products.max(if sizes.is_probed { 6.0 } else { 30.0 });
         let by_operator = products * sizes.operator_product();
         let by_matrix = sizes.evaluation() + products * sizes.matrix_product();
         if self.matrix_is_too_large || sizes.is_probed || (sizes.has_operator && by_operator <= by_matrix) {
@@ -105,8 +106,14 @@ impl Planner {
         let cost = sizes.factorization(fill);
         // A millisecond is too little to plan for, unless it is paid in the caller's products.
         let is_trifling = cost < 1e6 && !sizes.is_probed;
+        // Truncated solves can crawl on a small, badly scaled fit, however few products each takes.
+        let has_crawled = sizes.n <= 50.0 && sizes.iterations as f64 >= 20.0 + sizes.n;
         (
-            if is_trifling || cost <= PREFERENCE * total { Route::Factorization } else { route },
+            if is_trifling || has_crawled || cost <= PREFERENCE * total {
+                Route::Factorization
+            } else {
+                route
+            },
             (cost / each).max(50.0).max(if sizes.is_probed { 2.0 * sizes.n } else { 0.0 }),
         )
     }

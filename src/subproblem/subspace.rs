@@ -22,6 +22,9 @@ const MOST_VECTORS: usize = 12;
 /// Far more than a finite matrix needs, from any sensible guess.
 const MOST_SHIFTS: usize = 100;
 
+/// The basis stops growing when the model has this fraction left to gain. From 1e-3 to 0.03, evaluations are level.
+const SETTLED: f64 = 0.01;
+
 type Small = [f64; MOST_VECTORS];
 
 pub struct Subspace {
@@ -102,7 +105,7 @@ impl Subspace {
             self.cholesky.solve(&mut self.work);
             // Twice what the model could still gain, by two bounds on (B + λI)⁻¹.
             let by_shift = space.dot(&self.residual, &self.residual) / (shift - self.shift);
-            if space.dot(&self.work, &self.residual).min(by_shift) <= 0.01_f64 * proposal.slope.abs() {
+            if space.dot(&self.work, &self.residual).min(by_shift) <= SETTLED * proposal.slope.abs() {
                 return Some(proposal);
             }
             let mut has_grown = self.extend(space, matrix, g);

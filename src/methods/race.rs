@@ -1,0 +1,48 @@
+//! Lets two methods take turns, and gives most of the windows to the one that lowers f faster.
+
+use crate::archive::Archive;
+
+/// The windows that a challenger earns by winning its trial.
+const PRIZE: usize = 8;
+
+#[derive(Default)]
+pub struct Race {
+    start_f: f64,
+    /// What the other method gained in its last window, while this one is on trial. Otherwise zero.
+    to_beat: f64,
+    /// Windows that this method has had, and has earned.
+    held: usize,
+    earned: usize,
+}
+
+impl Race {
+    pub fn open_window(&mut self, f: f64) {
+        self.start_f = f;
+    }
+
+    /// Closes a window, and says whether the other method should have the next.
+    /// `discount` is how much cheaper this one's iterations are.
+    pub fn should_yield(&mut self, f: f64, discount: f64, may_yield: bool) -> bool {
+        let (gain, to_beat) = (discount * (self.start_f - f), std::mem::take(&mut self.to_beat));
+        let is_on_trial = to_beat > 0.0;
+        self.held += 1;
+        if is_on_trial && gain < to_beat && may_yield {
+            // The challenger lost, and waits twice as long for its next try.
+            (self.held, self.earned) = (0, 2 * self.earned.clamp(2, 1 << 20));
+            return true;
+        }
+        if is_on_trial {
+            self.earned = PRIZE;
+        } else if may_yield && self.held >= self.earned {
+            (self.to_beat, self.held) = (gain.max(f64::MIN_POSITIVE), 0);
+            return true;
+        }
+        false
+    }
+
+    pub fn visit(&mut self, archive: &mut dyn Archive) {
+        archive.each_real(&mut [&mut self.start_f, &mut self.to_beat]);
+        archive.count(&mut self.held);
+        archive.count(&mut self.earned);
+    }
+}
