@@ -42,10 +42,8 @@ struct Checker<'a> {
     problem: &'a mut Problem,
     curvature: &'a mut Curvature,
     subject: Subject,
-    /// The least size that a variable is taken to have, unless it is zero.
-    least_size: f64,
-    /// Whether the last test had differences accurate enough to show a small fault.
-    was_sharp: bool,
+    /// Whether the direction moves a variable that may be in tiny units.
+    may_overshoot: bool,
     v: Vec<f64>,
     given: Vec<f64>,
     /// F(x + kh·v) − F(x) for k = −2, −1, 1, 2.
@@ -100,8 +98,7 @@ impl<'a> Checker<'a> {
             problem,
             curvature,
             subject,
-            least_size: 1.0,
-            was_sharp: false,
+            may_overshoot: false,
         })
     }
 
@@ -119,10 +116,7 @@ impl<'a> Checker<'a> {
             let size = n.div_ceil(BLOCKS).max(1);
             for first in (0..n).step_by(size) {
                 let block = first..n.min(first + size);
-                let fault = self.test(block.clone()).await?;
-                if fault.is_some() && !self.is_cleared_at_own_size(block.clone()).await? {
-                    faults.extend(fault.map(|fault| (block, fault)));
-                }
+                faults.extend(self.test(block.clone()).await?.map(|fault| (block, fault)));
             }
         }
         if faults.is_empty() {
@@ -147,18 +141,6 @@ impl<'a> Checker<'a> {
         Ok(Some(format!("the {name} disagrees with differences. Counting from 1, {}", named.join("; "))))
     }
 
-    /// Whether a block with small variables agrees, sharply, once each moves in proportion to its own size.
-    /// In tiny units, the usual probes jump over whole oscillations of f.
-    async fn is_cleared_at_own_size(&mut self, block: std::ops::Range<usize>) -> Outcome<bool> {
-        if !self.problem.current.x[block.clone()].iter().any(|&x| x != 0.0 && x.abs() < 1e-2) {
-            return Ok(false);
-        }
-        self.least_size = 0.0;
-        let fault = self.test(block).await;
-        self.least_size = 1.0;
-        Ok(fault?.is_none() && self.was_sharp)
-    }
-
     fn describe(&self, block: std::ops::Range<usize>, fault: Fault) -> String {
         let (j, evaluator) = (block.start, &self.problem.evaluator);
         if block.len() > 1 {
@@ -181,16 +163,15 @@ impl<'a> Checker<'a> {
     /// The direction's entry for a variable: about its size, and irregular so that errors do not cancel.
     fn component(&self, i: usize) -> f64 {
         let irregular = scatter(self.problem.first_index + i);
-        let x = self.problem.current.x[i];
-        (if x == 0.0 { 1.0 } else { x.abs().max(self.least_size) })
-            * (0.5 + 0.5 * irregular.abs()).copysign(irregular)
+        self.problem.current.x[i].abs().max(1.0) * (0.5 + 0.5 * irregular.abs()).copysign(irregular)
     }
 
     /// The worst fault along a direction that moves `block`, if the sharpest differences confirm it.
     async fn test(&mut self, block: std::ops::Range<usize>) -> Outcome<Option<Fault>> {
+        let is_small = self.problem.current.x[block.clone()].iter().any(|&x| x != 0.0 && x.abs() < 1e-2);
+        self.may_overshoot = self.problem.sum([f64::from(u8::from(is_small))]).await? != [0.0];
         self.point_along(block).await?;
         let mut confirmed: Option<Fault> = None;
-        self.was_sharp = false;
         for width in WIDTHS {
             if !self.sample(width).await? {
                 continue;
@@ -212,7 +193,6 @@ impl<'a> Checker<'a> {
             }
             let news = [f64::from(u8::from(worst.is_some())), f64::from(u8::from(!is_sharp))];
             let [any_fault, any_blunt] = self.problem.evaluator.channel.max(news).await?;
-            self.was_sharp |= any_blunt == 0.0;
             if any_fault == 0.0 && (any_blunt == 0.0 || confirmed.is_some()) {
                 return Ok(None);
             }
@@ -227,16 +207,16 @@ impl<'a> Checker<'a> {
         let [far_left, left, right, far_right] = self.rises.each_ref().map(|rise| rise[row]);
         let (near, far) = ((right - left) / (2.0 * h), (far_right - far_left) / (4.0 * h));
         let base = self.values(false)[row].abs() * (self.problem.total_n as f64).sqrt();
-        let noise = (f64::EPSILON * base).max((far_left + far_right - 4.0 * (left + right)).abs());
+        let roughness = (far_left + far_right - 4.0 * (left + right)).abs();
+        let noise = (f64::EPSILON * base).max(roughness);
         let (given, estimated) = (self.given[row], (4.0 * near - far) / 3.0);
         // Rounding x + h·v moves the step itself. A function that did not move at all shows nothing.
-        let unmoved = if [far_left, left, right, far_right].contains(&0.0) && h < WIDTHS[0] {
-            given.abs()
-        } else {
-            0.0
-        };
+        let is_unmoved = [far_left, left, right, far_right].contains(&0.0) && h < WIDTHS[0];
+        // Nor do probes that jump over whole oscillations of it.
+        let is_unresolved = self.may_overshoot && roughness > 1e-3 * left.abs().max(right.abs());
+        let unseen = if is_unmoved || is_unresolved { given.abs() } else { 0.0 };
         let spread = f64::EPSILON / h * self.problem.total_n as f64 * given.abs();
-        let error = 10.0 * ((near - far).abs() + noise / h + spread) + unmoved;
+        let error = 10.0 * ((near - far).abs() + noise / h + spread) + unseen;
         let tolerated = error + RELATIVE_SLACK * given.abs().max(estimated.abs()) + self.floor(row);
         (Fault { row, given, estimated, excess: (given - estimated).abs() / tolerated }, error)
     }

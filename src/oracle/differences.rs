@@ -25,6 +25,8 @@ pub struct Differences {
 /// The relative widths that balance truncation against rounding: √ε and ∛ε.
 const FORWARD_WIDTH: f64 = 1.5e-8;
 const CENTRAL_WIDTH: f64 = 6e-6;
+/// Irregular multiples of a width, at which the stencil's quartic is put to the test.
+const OFF_GRID: [f64; 2] = [-1.382, 0.577];
 /// Widening by 8 five times reaches a fifth of the variable's own size.
 const MOST_WIDENINGS: usize = 5;
 
@@ -122,7 +124,13 @@ impl Evaluator {
             was_flat = is_flat;
             let (near, far) = ((right - left) / (2.0 * h), (far_right - far_left) / (4.0 * h));
             let fourth_difference = far_left + far_right - 4.0 * (left + right);
-            let noise = (f64::EPSILON * point.f.abs()).max(0.5 * fourth_difference.abs()).max(quantum);
+            let mut noise = (f64::EPSILON * point.f.abs()).max(0.5 * fourth_difference.abs()).max(quantum);
+            // A few quanta of f can fit a parabola by chance on an even grid, but not between its points too.
+            for t in OFF_GRID.map(|t| representable(point.x[i], t * h) / h) {
+                let odd = h * t * (near + (far - near) * (t * t - 1.0) / 3.0);
+                let even = t * t * (0.5 * (left + right) + fourth_difference * (t * t - 1.0) / 24.0);
+                noise = noise.max(4.0 * (self.rise(point, i, t * h).await? - odd - even).abs());
+            }
             let (truncation, rounding) = ((near - far).abs(), 2.0 * noise / h);
             if !(truncation + rounding < best.1 || is_flat && best.1 == 0.0) {
                 break;
