@@ -57,7 +57,7 @@ pub struct Cholesky {
 
 impl Cholesky {
     pub fn dense(space: &Space, n: usize) -> Result<Self, Shortage> {
-        ensure_available(n as f64 * n as f64 + product_buffer_words(n) * space.widest().degree() as f64)?;
+        ensure_available(n as f64 * n as f64 + product_buffer_words(n, space.widest().degree()))?;
         let requirement = dense::cholesky_in_place_scratch::<f64>(n, space.widest(), Default::default());
         Ok(Self { values: zero_matrix(n, n)?, scratch: scratch(requirement)?, sparse: None })
     }
@@ -65,7 +65,7 @@ impl Cholesky {
     pub fn sparse(space: &Space, lower: &Sparse, ordering: &Ordering) -> Result<Self, Shortage> {
         let (n, par) = (lower.row_count, space.widest());
         let words = 2.0 * ordering.factor_entries + 4.0 * lower.rows.len() as f64;
-        ensure_available(words + product_buffer_words(n) * par.degree() as f64)?;
+        ensure_available(words + product_buffer_words(n, par.degree()))?;
         let order = SymmetricOrdering::Custom(PermRef::new_checked(&ordering.forward, &ordering.inverse, n));
         let symbolic = factorize_symbolic_cholesky(pattern(lower), Side::Lower, order, Default::default())
             .map_err(|_| Shortage { bytes: 8.0 * words })?;

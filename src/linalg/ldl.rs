@@ -43,7 +43,7 @@ pub struct Ldl {
 
 impl Ldl {
     pub fn dense(n: usize) -> Result<Self, Shortage> {
-        ensure_available(n as f64 * n as f64 + product_buffer_words(n))?;
+        ensure_available(n as f64 * n as f64 + product_buffer_words(n, 1))?;
         let scratch = scratch(cholesky_in_place_scratch::<usize, f64>(n, Par::Seq, Rook::parameters()))?;
         Self::with(n, Box::new(Rook { square: zero_matrix(n, n)?, inverse_order: filled(n, 0)?, scratch }))
     }

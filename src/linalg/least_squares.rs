@@ -26,7 +26,7 @@ impl JacobianFactors {
     pub fn new(space: &Space, m: usize, n: usize) -> Result<Self, Shortage> {
         let (rows, par, both) = (m.max(n + 1), space.widest(), ComputeSvdVectors::Thin);
         let words = (rows as f64 + 10.0 * n as f64) * n as f64;
-        ensure_available(words + product_buffer_words(rows) * par.degree() as f64)?;
+        ensure_available(words + product_buffer_words(rows, par.degree()))?;
         let block = recommended_block_size::<f64>(rows, n + 1);
         let requirement = qr_in_place_scratch::<f64>(rows, n + 1, block, par, Default::default())
             .or(svd_scratch::<f64>(n, n, both, both, par, Default::default()));

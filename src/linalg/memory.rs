@@ -51,9 +51,11 @@ pub fn ensure_available(words: f64) -> Result<(), Shortage> {
     Ok(())
 }
 
-/// The words that faer's matrix product reserves for each thread once a matrix has this order.
-pub fn product_buffer_words(order: usize) -> f64 {
-    if order > 16 { 1e7 } else { 0.0 }
+/// The words that faer's matrix product reserves once a matrix has this order: a buffer for the caller's thread,
+/// and for each of a pool's a buffer, a stack and the C library's arena.
+pub fn product_buffer_words(order: usize, threads: usize) -> f64 {
+    let pool = if threads > 1 { 2.7e7 * threads as f64 } else { 0.0 };
+    if order > 16 { 1e7 + pool } else { 0.0 }
 }
 
 /// Scratch space for faer.

@@ -149,6 +149,14 @@ impl Problem {
         }
     }
 
+    /// Puts back the start, where differences have left the caller's x at a probe.
+    pub fn export_bad_start(&self, x: &mut [f64]) {
+        if self.evaluator.differences.is_some() && self.x_norm.is_finite() {
+            x.copy_from_slice(&self.current.x);
+            self.evaluator.stretch(x, 1.0);
+        }
+    }
+
     pub fn has_started(&self) -> bool {
         self.start_gradient.is_finite()
     }
@@ -219,7 +227,9 @@ impl Problem {
             evaluator.stretch(g, 1.0);
         }
         let error = evaluator.differences.map_or(0.0, |differences| differences.error_bound());
-        Ok(GradientSize { norm, reported: unscaled? / evaluator.f_scale, error })
+        let reported = unscaled? / evaluator.f_scale;
+        // It must be finite in the caller's units too.
+        Ok(GradientSize { norm: if reported.is_finite() { norm } else { reported }, reported, error })
     }
 
     /// The bound of the gradient test, in the caller's units.
@@ -286,8 +296,8 @@ impl Problem {
         }
         let scale = self.evaluator.f_scale;
         let headroom = (1e250 / self.judge.start_f.abs().max(self.current.f.abs())).max(1.0);
-        let root =
-            nearest_power_of_two((1.0 / norm).min(headroom).clamp(1e-290 / scale, 1e290 / scale).sqrt());
+        let wanted = (1.0 / norm).min(headroom).max(1e-290 / scale).min(1e290 / scale.max(1.0));
+        let root = nearest_power_of_two(wanted.sqrt());
         let factor = root * root;
         if (1e-10..1e10).contains(&factor) {
             return false;

@@ -133,6 +133,10 @@ impl Solver {
                 (Err(error), Err(_)) => return Err(error),
                 // Only a kill between the two renames leaves no file. Damage is reported, not passed over.
                 (Err(error), Ok(_)) if path.exists() => return Err(error),
+                // One that is not older was left by an earlier job.
+                (Ok(newest), Ok(previous)) if previous.generation.number >= newest.generation.number => {
+                    vec![newest]
+                }
                 (newest, previous) => newest.into_iter().chain(previous).collect(),
             };
             self.reset();

@@ -184,6 +184,15 @@ impl Solver {
         loop {
             let Poll::Ready(finished) = self.engine.poll() else {
                 let mut parcel = self.mailbox.take();
+                if !parcel.request.is_reduction() && !self.show(&parcel.x, arrays.x) {
+                    parcel.reply = Reply::Rejected;
+                    // A rank must still take its part in the evaluation.
+                    if !self.is_distributed() {
+                        self.ledger.counts.factorizations += parcel.factorizations;
+                        self.mailbox.put(parcel);
+                        continue;
+                    }
+                }
                 if let Err(status) =
                     self.ledger.admit(&mut parcel, &self.settings.limits, self.declared.global_n.is_some())
                 {
@@ -192,9 +201,6 @@ impl Solver {
                     continue;
                 }
                 let request = parcel.request;
-                if !request.is_reduction() {
-                    self.space.copy(arrays.x, &parcel.x);
-                }
                 (self.pending, self.phase) = (Some(parcel), Phase::Waiting);
                 self.report.leave();
                 return Ok(Step::Request(request));
@@ -203,6 +209,19 @@ impl Solver {
                 return step;
             }
         }
+    }
+
+    /// Copies a request's point to the caller, who never sees one that has overflowed. False if it has.
+    #[inline]
+    fn show(&self, point: &[f64], x: &mut [f64]) -> bool {
+        let [nought] = self.space.sweep([&mut *x], [point], |[x], [point]| {
+            *x = point;
+            [point * 0.0]
+        });
+        if nought != 0.0 {
+            x.iter_mut().filter(|x| !x.is_finite()).for_each(|x| *x = 0.0);
+        }
+        nought == 0.0
     }
 
     /// Deals with a finished job. None if the next one has been armed.
@@ -220,8 +239,12 @@ impl Solver {
                     std::mem::take(&mut run.problem.evaluator.channel.factorizations);
                 (self.ledger.counts.iterations, self.gradient_norm) =
                     (run.problem.iterations, run.problem.gradient.reported);
+                // The tolerance may have been tightened while a request was pending.
+                run.problem.limits = self.settings.limits;
+                let is_premature = matches!(outcome, Err(Halt::End(Status::Converged)))
+                    && !run.problem.passes_gradient_test();
                 self.run = Some(run);
-                outcome.map(Some)
+                if is_premature { Ok(None) } else { outcome.map(Some) }
             }
             Finished::ApplyInverse(..) => unreachable!("a product under way is abandoned before a step"),
         };
@@ -252,7 +275,8 @@ impl Solver {
     fn export(&self, status: Status, arrays: &mut Arrays) {
         match &self.run {
             Some(run) if status != Status::BadStart => run.problem.export(arrays.x, arrays.f, arrays.g),
-            _ => {}
+            Some(run) => run.problem.export_bad_start(arrays.x),
+            None => {}
         }
     }
 

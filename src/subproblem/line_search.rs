@@ -137,7 +137,7 @@ fn next_trial(best: &mut Sample, other: &mut Option<Sample>, new: Sample, is_low
     }
     let Some(end) = *other else {
         let ahead = if is_flatter && from_cubic > new.t { from_cubic.max(secant) } else { f64::INFINITY };
-        return ahead.clamp(new.t + 1.1 * width, new.t + 4.0 * width);
+        return ahead.max(new.t + 1.1 * width).min(new.t + 4.0 * width);
     };
     let choice = match new.slope * width > 0.0 {
         true if distance(from_cubic) >= distance(secant) => from_cubic,
