@@ -1,7 +1,7 @@
 //! Checks the width of gradient differences now and then, since noise or small units can make B all error.
 
 use super::operator::Operator;
-use crate::linalg::memory::zeros;
+use crate::linalg::memory::{Shortage, zeros};
 use crate::linalg::space::scatter;
 use crate::oracle::{Outcome, Problem};
 
@@ -15,7 +15,8 @@ pub fn is_due(points: usize) -> bool {
     points >= 8 && points.is_power_of_two()
 }
 
-struct Probe {
+#[derive(Default)]
+pub struct Probe {
     v: Vec<f64>,
     product: Vec<f64>,
     narrower: Vec<f64>,
@@ -23,6 +24,13 @@ struct Probe {
 }
 
 impl Probe {
+    pub fn reserve(&mut self, n: usize) -> Result<(), Shortage> {
+        if self.v.len() != n {
+            (self.v, self.product, self.narrower) = (zeros(n)?, zeros(n)?, zeros(n)?);
+        }
+        Ok(())
+    }
+
     /// Forms the product at `width`, and returns how much it differs from the one before.
     async fn change_at(&mut self, problem: &mut Problem, width: f64) -> Outcome<f64> {
         std::mem::swap(&mut self.product, &mut self.narrower);
@@ -34,34 +42,35 @@ impl Probe {
         let [difference, size] = problem.sum(parts).await?;
         Ok((difference / size).sqrt())
     }
-}
 
-/// Keeps the width if it is sound, and otherwise takes the one where neighbouring widths agree best.
-/// `by_columns` says that each variable is differenced at its own size.
-pub async fn check(problem: &mut Problem, by_columns: bool) -> Outcome<()> {
-    let (n, present) = (problem.n(), problem.difference_width);
-    let mut probe = Probe { v: zeros(n)?, product: zeros(n)?, narrower: zeros(n)?, reach: 1.0 };
-    probe.v.iter_mut().enumerate().for_each(|(i, v)| *v = scatter(problem.first_index + i));
-    if by_columns {
-        probe.v.iter_mut().zip(&problem.current.x).for_each(|(v, &x)| *v *= super::assembly::size(x));
-    } else {
-        probe.reach = (1.0 + problem.x_norm) / problem.norm(&probe.v).await?;
-    }
-    probe.change_at(problem, 0.3 * present).await?;
-    let change = probe.change_at(problem, 30.0 * present).await?;
-    if change <= AGREEMENT {
-        return Ok(());
-    }
-    let (mut best, mut least) = (present, 0.3 * change.min(1.0));
-    probe.product.fill(0.0);
-    // The narrowest widths would not change x.
-    let narrowest = 1e-7 * problem.x_norm / (1.0 + problem.x_norm);
-    for width in POWERS.map(|power| 100f64.powi(power)).filter(|&width| width >= narrowest) {
-        let change = probe.change_at(problem, width).await?;
-        if change < least {
-            (best, least) = (width / 10.0, change);
+    /// Keeps the width if it is sound, and otherwise takes the one where neighbouring widths agree best.
+    /// `by_columns` says that each variable is differenced at its own size.
+    pub async fn check(&mut self, problem: &mut Problem, by_columns: bool) -> Outcome<()> {
+        let present = problem.difference_width;
+        self.reach = 1.0;
+        self.v.iter_mut().enumerate().for_each(|(i, v)| *v = scatter(problem.first_index + i));
+        if by_columns {
+            self.v.iter_mut().zip(&problem.current.x).for_each(|(v, &x)| *v *= super::assembly::size(x));
+        } else {
+            self.reach = (1.0 + problem.x_norm) / problem.norm(&self.v).await?;
         }
+        self.product.fill(0.0);
+        self.change_at(problem, 0.3 * present).await?;
+        let change = self.change_at(problem, 30.0 * present).await?;
+        if change <= AGREEMENT {
+            return Ok(());
+        }
+        let (mut best, mut least) = (present, 0.3 * change.min(1.0));
+        self.product.fill(0.0);
+        // The narrowest widths would not change x.
+        let narrowest = 1e-7 * problem.x_norm / (1.0 + problem.x_norm);
+        for width in POWERS.map(|power| 100f64.powi(power)).filter(|&width| width >= narrowest) {
+            let change = self.change_at(problem, width).await?;
+            if change < least {
+                (best, least) = (width / 10.0, change);
+            }
+        }
+        problem.difference_width = best;
+        Ok(())
     }
-    problem.difference_width = best;
-    Ok(())
 }
