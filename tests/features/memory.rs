@@ -34,13 +34,17 @@ fn a_steady_state_iteration_allocates_nothing() {
                 // The sparse indefinite factorization is another library's, and allocates.
                 run.set("factorization", "cholesky");
             }
-            let counts =
-                [(); 12].map(|()| measure(|| assert_eq!(advance_counted(&mut run, 1), 1)).count_total);
-            // A change from products to a matrix reserves that, once.
-            assert!(
-                counts[0] > 0 && counts[4..].iter().filter(|&&count| count > 0).count() <= 1,
-                "{counts:?}"
-            );
+            assert!(measure(|| _ = advance_counted(&mut run, 4)).count_total > 0);
+            for iteration in 5..=12 {
+                let before = run.solver.get_string("method_used").unwrap();
+                let count = measure(|| assert_eq!(advance_counted(&mut run, 1), 1)).count_total;
+                // A change of course, as from products to a matrix, reserves what it needs.
+                let has_changed = run.solver.get_string("method_used").unwrap() != before;
+                assert!(
+                    count == 0 || has_changed,
+                    "{count} allocations in iteration {iteration}, with {before}"
+                );
+            }
         },
     );
 }
