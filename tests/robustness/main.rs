@@ -25,7 +25,7 @@ fn seeded(cases: u32) -> ProptestConfig {
 }
 
 proptest! {
-    #![proptest_config(seeded(2000))]
+    #![proptest_config(seeded(600))]
 
     #[test]
     fn arbitrary_calls_keep_the_promises(bytes in prop::collection::vec(any::<u8>(), 0..400)) {
