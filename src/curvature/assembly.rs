@@ -51,11 +51,12 @@ impl Probe {
 }
 
 /// A variable's size for differencing. A small value may mean small units, or a passage through zero, and
-/// the geometric mean serves for both.
-pub fn size(x: f64) -> f64 {
+/// the geometric mean serves for both. Once noise has widened the differences, no size is below one.
+pub fn size(problem: &Problem, i: usize) -> f64 {
     const SMALL: f64 = 1e-2;
-    let least = if x == 0.0 { SMALL } else { (SMALL * x.abs()).sqrt().max(SMALL * SMALL * SMALL) };
-    nearest_power_of_two(x.abs().max(least))
+    let x = problem.current.x[i].abs().max(if problem.difference_width > 1.0 { 1.0 } else { 0.0 });
+    let least = if x == 0.0 { SMALL } else { (SMALL * x).sqrt().max(SMALL * SMALL * SMALL) };
+    nearest_power_of_two(x.max(least))
 }
 
 /// The pairs of positions in a sparse Jacobian that share a row, each with its column.
@@ -159,12 +160,12 @@ impl Assembly {
             Filler::Coloured { colouring, probe } => {
                 for (colour, readings) in colouring.readings.iter().enumerate() {
                     for (i, v) in probe.v.iter_mut().enumerate() {
-                        *v = if colouring.colours[i] == colour { size(problem.current.x[i]) } else { 0.0 };
+                        *v = if colouring.colours[i] == colour { size(problem, i) } else { 0.0 };
                     }
                     operator.apply(problem, (&mut probe.v, 1.0), &mut probe.product, residuals).await?;
                     readings.iter().for_each(|&(row, k)| matrix.values_mut()[k] = probe.product[row]);
                 }
-                divide_by_probe_sizes(matrix, colouring, &problem.current.x);
+                divide_by_probe_sizes(matrix, colouring, problem);
             }
             Filler::Normal { positions } => {
                 let (values, jacobian) = (matrix.values_mut(), &problem.current.jacobian);
@@ -178,7 +179,7 @@ impl Assembly {
                 for j in 0..n {
                     probe.v.fill(0.0);
                     probe.v[j] = 1.0;
-                    let reach = size(problem.current.x[j]);
+                    let reach = size(problem, j);
                     operator.apply(problem, (&mut probe.v, reach), &mut probe.product, residuals).await?;
                     if !all_finite(&probe.product) {
                         return Ok(false);
@@ -193,7 +194,7 @@ impl Assembly {
 }
 
 /// Each reading is an entry times the probe's size in the column that it came from.
-fn divide_by_probe_sizes(matrix: &mut Symmetric, colouring: &Colouring, x: &[f64]) {
+fn divide_by_probe_sizes(matrix: &mut Symmetric, colouring: &Colouring, problem: &Problem) {
     let Symmetric::Sparse { lower, .. } = matrix else { return };
     for readings in &colouring.readings {
         let mut j = 0;
@@ -201,7 +202,7 @@ fn divide_by_probe_sizes(matrix: &mut Symmetric, colouring: &Colouring, x: &[f64
             while lower.starts[j + 1] <= k {
                 j += 1;
             }
-            lower.values[k] /= size(x[if row == j { lower.rows[k] } else { j }]);
+            lower.values[k] /= size(problem, if row == j { lower.rows[k] } else { j });
         }
     }
 }

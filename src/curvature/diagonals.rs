@@ -60,7 +60,7 @@ pub async fn explains(
 ) -> Outcome<bool> {
     let n = problem.n();
     let (mut v, mut errors, mut sizes) = (zeros(n)?, zeros(n)?, zeros(n)?);
-    v.iter_mut().enumerate().for_each(|(i, v)| *v = scatter(i) * super::assembly::size(problem.current.x[i]));
+    v.iter_mut().enumerate().for_each(|(i, v)| *v = scatter(i) * super::assembly::size(problem, i));
     operator.apply(problem, (&mut v, 1.0), &mut errors, residuals).await?;
     matrix.for_each(|i, j, value| {
         for (row, column) in [(i, j), (j, i)].into_iter().take(if i == j { 1 } else { 2 }) {

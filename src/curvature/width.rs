@@ -47,10 +47,25 @@ impl Probe {
     /// `by_columns` says that each variable is differenced at its own size.
     pub async fn check(&mut self, problem: &mut Problem, by_columns: bool) -> Outcome<()> {
         let present = problem.difference_width;
+        let mut best = self.search(problem, by_columns).await?;
+        if by_columns && present <= 1.0 && best.is_none_or(|best| best > 1.0) {
+            // The trouble may be noise, and any width above one gives the variables other sizes.
+            problem.difference_width = 2.0;
+            let wider = self.search(problem, true).await;
+            problem.difference_width = present;
+            best = wider?.filter(|&best| best > 1.0);
+        }
+        problem.difference_width = best.unwrap_or(present);
+        Ok(())
+    }
+
+    /// The best width, or None if the present one is unsound and no other is better.
+    async fn search(&mut self, problem: &mut Problem, by_columns: bool) -> Outcome<Option<f64>> {
+        let present = problem.difference_width;
         self.reach = 1.0;
         self.v.iter_mut().enumerate().for_each(|(i, v)| *v = scatter(problem.first_index + i));
         if by_columns {
-            self.v.iter_mut().zip(&problem.current.x).for_each(|(v, &x)| *v *= super::assembly::size(x));
+            self.v.iter_mut().enumerate().for_each(|(i, v)| *v *= super::assembly::size(problem, i));
         } else {
             self.reach = (1.0 + problem.x_norm) / problem.norm(&self.v).await?;
         }
@@ -58,19 +73,18 @@ impl Probe {
         self.change_at(problem, 0.3 * present).await?;
         let change = self.change_at(problem, 30.0 * present).await?;
         if change <= AGREEMENT {
-            return Ok(());
+            return Ok(Some(present));
         }
-        let (mut best, mut least) = (present, 0.3 * change.min(1.0));
+        let (mut best, mut least) = (None, 0.3 * change.min(1.0));
         self.product.fill(0.0);
         // The narrowest widths would not change x.
         let narrowest = 1e-7 * problem.x_norm / (1.0 + problem.x_norm);
         for width in POWERS.map(|power| 100f64.powi(power)).filter(|&width| width >= narrowest) {
             let change = self.change_at(problem, width).await?;
             if change < least {
-                (best, least) = (width / 10.0, change);
+                (best, least) = (Some(width / 10.0), change);
             }
         }
-        problem.difference_width = best;
-        Ok(())
+        Ok(best)
     }
 }

@@ -33,9 +33,7 @@ impl Spectral {
     pub fn new(space: &Space, n: usize) -> Result<Self, Shortage> {
         let mut buffer = None;
         if n > JACOBI_ORDER {
-            ensure_available(
-                8.0 * n as f64 * n as f64 + product_buffer_words(n, space.widest().degree()),
-            )?;
+            ensure_available(8.0 * n as f64 * n as f64 + product_buffer_words(n, space.widest().degree()))?;
             let (vectors, par) = (ComputeEigenvectors::Yes, space.widest());
             buffer = Some(scratch(self_adjoint_evd_scratch::<f64>(n, vectors, par, Default::default()))?);
         }

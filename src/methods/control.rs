@@ -124,6 +124,8 @@ impl Control {
             }
         }
         let mut step = model.step(problem, self.restraint, euclidean, s).await?;
+        // A doubled step would throw the variables that have negative curvature into other basins.
+        self.falls_short &= !model.is_indefinite();
         if self.is_crawling(problem, &step) && model.is_factorized() {
             if self.settle(problem, (model, s), step.length).await? {
                 return Ok(());

@@ -87,7 +87,11 @@ impl Run {
                 return Ok(true);
             }
         }
-        if problem.judge.has_run_away(problem.current.f, problem.x_norm) {
+        // Steps that rounding keeps from growing would never get far enough to have run away.
+        let (f, ratio) = (problem.current.f, problem.gradient.reported / problem.start_gradient);
+        let crawls_away =
+            problem.iterations >= 500 && problem.judge.has_outrun_precision(f, 1e-8 * problem.x_norm, ratio);
+        if crawls_away || problem.judge.has_run_away(f, problem.x_norm) {
             return Err(Halt::End(Status::Unbounded));
         }
         if !may_move {

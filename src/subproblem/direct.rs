@@ -211,6 +211,13 @@ impl Direct {
         Some(proposal)
     }
 
+    pub fn is_indefinite(&self) -> bool {
+        match &self.factors {
+            Factors::Diagonal(diagonal) => diagonal.lowest() < 0.0,
+            Factors::Cholesky(subspace) => subspace.shift > 0.0,
+        }
+    }
+
     /// Sets `d` to −(B + λI)⁻¹g and returns λ, or None if what is wanted does not exist.
     pub fn solve(&mut self, problem: &Problem, carried: &Carried, want: Want, d: &mut [f64]) -> Option<f64> {
         let shift = match &mut self.factors {

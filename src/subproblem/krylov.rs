@@ -126,11 +126,17 @@ impl Krylov {
         let mut conjugate = self.hand_over(problem, proposal);
         // The shift that a cubic model would go on to choose grows with the length, so some bound must stand in.
         let radius = if restraint.radius.is_finite() { restraint.radius } else { 100.0 * proposal.length };
-        let engine = (problem, curvature, &mut self.lanczos);
+        let engine = (&mut *problem, curvature, &mut self.lanczos);
         conjugate.run(engine, (s, &mut self.directions[0]), stop, radius).await?;
         self.lanczos.failure = None;
-        self.beyond = Some(conjugate.proposal().ray());
-        Ok(Some(conjugate.proposal()))
+        let further = conjugate.proposal();
+        self.beyond = Some(further.ray());
+        // Conjugate gradients do not see the cubic term, and may go far past the point where it takes over.
+        let [gain, before] = [further, proposal].map(|step| step.cubic_decrease(restraint.weight));
+        if gain < before * (1.0 - 1e-10) {
+            return Ok(self.shorter_step(problem, restraint, s));
+        }
+        Ok(Some(further))
     }
 
     /// The conjugate-gradient state that has reached the basis's step.

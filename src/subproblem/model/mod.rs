@@ -211,7 +211,11 @@ impl Model {
     ) -> Outcome<Proposal> {
         self.prepare(problem).await?;
         let is_usable = |proposal: &Proposal| proposal.decrease() > 0.0 && proposal.decrease().is_finite();
-        let has_other_norm = euclidean && self.kind == Factorization::Ldl && !self.has_dense_jacobian;
+        // A matrix in scaled variables cannot give products, so its factors serve even then.
+        let has_other_norm = euclidean
+            && self.kind == Factorization::Ldl
+            && !self.has_dense_jacobian
+            && !self.carried.is_scaled;
         if let (Route::Factorization, Some(direct), false) = (self.route, &mut self.direct, has_other_norm) {
             let matrix = self.curvature.matrix().map(|matrix| &*matrix);
             match direct.step(problem, (matrix, &self.carried), restraint, s).filter(is_usable) {
@@ -283,6 +287,11 @@ impl Model {
         (problem.other.x, problem.other.g) = (v, product);
         problem.begin_iteration();
         along
+    }
+
+    /// Whether a factorization has shown B not to be positive definite at this point.
+    pub fn is_indefinite(&self) -> bool {
+        self.is_factorized() && self.direct.as_ref().is_some_and(Direct::is_indefinite)
     }
 
     /// Whether steps at this point come from a factorization, so that another costs little.
