@@ -1,4 +1,4 @@
-//! The search of "An alternative globalization strategy for unconstrained optimization" (Öztoprak and Birbil).
+//! The search of "An alternative globalization strategy for unconstrained optimization".
 //!
 //! A rejected trial s, with y = g(x + s) − g, gives the next trial −‖s‖²(2σI + syᵀ + ysᵀ)⁻¹g. That lies in
 //! the span of g, s and y, so it changes direction as well as length, and takes six inner products.
