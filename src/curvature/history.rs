@@ -15,7 +15,8 @@ pub struct History {
     changes: Columns,
     /// The slot that the next pair goes to, which holds the oldest once all are in use.
     next: usize,
-    /// `table[j·memory + i]` is sᵢᵀyⱼ if pair i is older than pair j.
+    /// `table[j·memory + i]` is sᵢᵀyⱼ if pair i is older than pair j, and otherwise zero, so that the loops
+    /// need not know where the ring of slots begins.
     table: Vec<f64>,
     /// 1/sᵢᵀyᵢ.
     reciprocals: Vec<f64>,
@@ -30,11 +31,6 @@ pub struct History {
     pending_curvature: f64,
     /// The scale that goes with M = I, for when the preconditioner fails.
     plain_scale: f64,
-}
-
-/// The slots from `oldest` up to `slot`, around a ring of `pairs`.
-fn runs(oldest: usize, slot: usize, pairs: usize) -> [std::ops::Range<usize>; 2] {
-    if slot >= oldest { [oldest..slot, 0..0] } else { [oldest..pairs, 0..slot] }
 }
 
 impl History {
@@ -117,6 +113,7 @@ impl History {
         // y = g₊ − g carries the rounding of both, so subtracting their products loses nothing more.
         let row = &mut self.table[slot * memory..][..memory];
         (0..self.steps.count()).for_each(|i| row[i] = self.along_gradient[i] - self.along_trial[i]);
+        self.table.chunks_exact_mut(memory).for_each(|row| row[slot] = 0.0);
         (self.reciprocals[slot], self.along_gradient[slot]) = (1.0 / gradient.sy, gradient.slope);
         self.next = if slot + 1 == memory { 0 } else { slot + 1 };
         self.pending_curvature = if problem.preconditioned { gradient.sy } else { 0.0 };
@@ -156,10 +153,10 @@ impl History {
             let j = slot(age);
             let weight = -weights[j] * self.reciprocals[j];
             weights[j] = weight;
-            for older in runs(oldest, j, pairs) {
-                let row = &self.table[j * memory..][older.clone()];
-                weights[older].iter_mut().zip(row).for_each(|(older, product)| *older += weight * product);
-            }
+            weights
+                .iter_mut()
+                .zip(&self.table[j * memory..])
+                .for_each(|(older, product)| *older += weight * product);
         }
         let scale = if problem.preconditioned {
             self.changes.combine(problem.space(), v, 1.0, weights, &mut []);
@@ -177,14 +174,8 @@ impl History {
         // The second loop, oldest first. It leaves α − β.
         for age in 0..pairs {
             let j = slot(age);
-            let mut along = scale * along_changes[j];
-            for older in runs(oldest, j, pairs) {
-                let row = &self.table[j * memory..][older.clone()];
-                along = weights[older]
-                    .iter()
-                    .zip(row)
-                    .fold(along, |sum, (weight, product)| sum + weight * product);
-            }
+            let older = weights.iter().zip(&self.table[j * memory..]);
+            let along = older.fold(scale * along_changes[j], |sum, (weight, product)| sum + weight * product);
             weights[j] = -weights[j] - along * self.reciprocals[j];
         }
         self.steps.combine(problem.space(), v, scale, weights, &mut []);

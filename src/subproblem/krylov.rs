@@ -104,8 +104,9 @@ impl Krylov {
                 let has_levelled =
                     is_bounded && steps as f64 * (1.0 - before / proposal.decrease()) < LEVELLED;
                 let is_exhausted = steps >= stop.most_steps || (reorthogonalize && steps >= problem.n());
-                let is_solved =
-                    model.residual() <= stop.relative * model.gradient || has_levelled || is_exhausted;
+                // Below the rounding in λs, further vectors would be noise that is parallel to the basis.
+                let allowed = (stop.relative * model.gradient).max(1e-14 * proposal.shift * proposal.length);
+                let is_solved = model.residual() <= allowed || has_levelled || is_exhausted;
                 if is_solved || basis.is_full() {
                     break is_solved;
                 }
