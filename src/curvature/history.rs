@@ -127,10 +127,9 @@ impl History {
         plain: bool,
         direction: &mut Vec<f64>,
     ) -> Outcome<()> {
-        problem.space().assign(direction, -1.0, &problem.current.g);
         let pairs = if plain { 0 } else { self.pairs() };
         (0..pairs).for_each(|i| self.weights[i] = -self.along_gradient[i]);
-        self.recurse(problem, pairs, direction).await
+        self.recurse(problem, pairs, direction, true).await
     }
 
     /// `v` ← H·`v`.
@@ -138,11 +137,17 @@ impl History {
         let products = &mut self.weights[..self.steps.count()];
         self.steps.project(problem.space(), v, products);
         problem.evaluator.channel.sum_both(products, &mut []).await?;
-        self.recurse(problem, self.pairs(), v).await
+        self.recurse(problem, self.pairs(), v, false).await
     }
 
-    /// `v` ← H·`v`, given Sᵀv in `weights`.
-    async fn recurse(&mut self, problem: &mut Problem, pairs: usize, v: &mut Vec<f64>) -> Outcome<()> {
+    /// `v` ← H·`v`, given Sᵀv in `weights`. With `of_descent`, −g stands for the old `v`.
+    async fn recurse(
+        &mut self,
+        problem: &mut Problem,
+        pairs: usize,
+        v: &mut Vec<f64>,
+        of_descent: bool,
+    ) -> Outcome<()> {
         let (memory, oldest) =
             (self.steps.capacity(), if self.steps.is_full() && pairs > 0 { self.next } else { 0 });
         let slot = |age: usize| if oldest + age < pairs { oldest + age } else { oldest + age - pairs };
@@ -158,11 +163,12 @@ impl History {
                 .zip(&self.table[j * memory..])
                 .for_each(|(older, product)| *older += weight * product);
         }
+        let start = if of_descent { (-1.0, Some(&problem.current.g[..])) } else { (1.0, None) };
         let scale = if problem.preconditioned {
-            self.changes.combine(problem.space(), v, 1.0, weights, &mut []);
+            self.changes.combine_from(problem.space(), v, start, weights, &mut []);
             self.precondition(problem, pairs, v).await?
         } else {
-            self.changes.combine(problem.space(), v, 1.0, weights, along_changes);
+            self.changes.combine_from(problem.space(), v, start, weights, along_changes);
             if pairs > 0 {
                 problem.evaluator.channel.sum_both(along_changes, &mut []).await?;
             }

@@ -82,9 +82,21 @@ impl Columns {
     /// `v` ← `own`·`v` + Σ `weights[k]`·column k. Then sets `products[k]` to column k times the new `v`,
     /// while the columns are still in cache; `products` may be empty.
     pub fn combine(&self, space: &Space, v: &mut [f64], own: f64, weights: &[f64], products: &mut [f64]) {
+        self.combine_from(space, v, (own, None), weights, products);
+    }
+
+    /// The same, with `base` in place of the old `v` if it is given.
+    pub fn combine_from(
+        &self,
+        space: &Space,
+        v: &mut [f64],
+        (own, base): (f64, Option<&[f64]>),
+        weights: &[f64],
+        products: &mut [f64],
+    ) {
         if (1..LANES).contains(&self.rows) {
             for (i, v) in v.iter_mut().enumerate() {
-                let kept = if own == 0.0 { 0.0 } else { own * *v };
+                let kept = if own == 0.0 { 0.0 } else { own * base.map_or(*v, |base| base[i]) };
                 *v = weights
                     .iter()
                     .enumerate()
@@ -93,8 +105,14 @@ impl Columns {
             return self.project_few(v, products);
         }
         space.run(self.rows, |shared| {
-            let leaf = |first, v: &mut [f64], _, products: &mut [f64]| {
-                self.combine_rows(first, v, own, weights);
+            let leaf = |first: usize, v: &mut [f64], length, products: &mut [f64]| {
+                match base {
+                    _ if own == 0.0 => v.fill(0.0),
+                    Some(base) => Space::default().assign(v, own, &base[first..][..length]),
+                    None if own != 1.0 => Space::default().scale(v, own),
+                    None => {}
+                }
+                self.add_rows(first, v, weights);
                 self.project_rows(first, v, products);
             };
             tree(0, self.rows, v, products, &leaf, shared);
@@ -132,14 +150,9 @@ impl Columns {
         }
     }
 
-    fn combine_rows(&self, first: usize, v: &mut [f64], own: f64, weights: &[f64]) {
+    fn add_rows(&self, first: usize, v: &mut [f64], weights: &[f64]) {
         let length = v.len();
         let piece = |k| self.piece(k, first, length);
-        if own == 0.0 {
-            v.fill(0.0);
-        } else if own != 1.0 {
-            v.iter_mut().for_each(|v| *v *= own);
-        }
         let (groups, rest) = weights.as_chunks::<ABREAST>();
         for (group, &w) in groups.iter().enumerate() {
             let pieces: [_; ABREAST] = from_fn(|k| piece(group * ABREAST + k));

@@ -114,10 +114,8 @@ impl Space {
     }
 
     pub fn copy(&self, out: &mut [f64], v: &[f64]) {
-        if v.len() < WORTH_SHARING || !self.is_threaded() {
-            return out.copy_from_slice(v);
-        }
-        self.for_each_piece(out, v.len(), &|first, piece| piece.copy_from_slice(&v[first..][..piece.len()]));
+        // On long vectors a sweep is faster than the C library's copy, which bypasses the cache.
+        if v.len() < WORTH_SHARING { out.copy_from_slice(v) } else { self.update(out, [v], |_, [v]| v) }
     }
 
     /// Calls `job` on pieces of `out`, each with its first index. `size` is the work in all.

@@ -5,7 +5,7 @@
 
 use crate::linalg::columns::Columns;
 use crate::oracle::{Outcome, Problem, Trial, TrialGradient};
-use crate::subproblem::line_search::{Found, Search};
+use crate::subproblem::line_search::{Found, Search, interpolated_fraction};
 
 /// Each trial is at most this fraction of the one before.
 const ETA: f64 = 0.5;
@@ -19,6 +19,8 @@ pub async fn search(
 ) -> Outcome<Option<Found>> {
     let mut t = rules.first.min(problem.longest_multiple(s).await?);
     let mut multiple = t;
+    // A turn gives up the quasi-Newton direction for one near −g, so the default first tries a shorter step.
+    let mut shortens_first = !rules.literal && columns.count() > 0;
     loop {
         let trial = problem.try_step(s, t).await?;
         if trial.slope >= 0.0 || trial.slope.is_nan() {
@@ -27,6 +29,11 @@ pub async fn search(
         // The history needs its products with the gradient only if the trial may be accepted.
         let may_pass = problem.current.f - trial.f >= -rules.decrease * trial.slope
             || problem.is_inconclusive(-0.5 * trial.slope);
+        if !may_pass && std::mem::take(&mut shortens_first) {
+            t *= interpolated_fraction(trial.slope, problem.current.f - trial.f, 0.1, 0.5);
+            multiple = t;
+            continue;
+        }
         let projection = may_pass.then_some((columns, &mut *products));
         let gradient =
             if trial.f.is_finite() { problem.trial_gradient_with(projection).await? } else { None };

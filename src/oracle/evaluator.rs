@@ -90,7 +90,7 @@ impl Evaluator {
     #[inline]
     pub fn stretch(&self, v: &mut [f64], factor: f64) {
         match &self.magnitudes {
-            Some(sizes) => self.space.update(v, [sizes], |v, [size]| v * size * factor),
+            Some(sizes) => self.space.update(v, [sizes], |v, [size]| v * factor * size),
             None if factor != 1.0 => self.space.scale(v, factor),
             None => {}
         }
@@ -100,7 +100,7 @@ impl Evaluator {
     #[inline]
     pub fn shrink(&self, v: &mut [f64], factor: f64) {
         match &self.magnitudes {
-            Some(sizes) => self.space.update(v, [sizes], |v, [size]| v * factor / size),
+            Some(sizes) => self.space.update(v, [sizes], |v, [size]| v / size * factor),
             None => self.stretch(v, factor),
         }
     }

@@ -40,7 +40,7 @@ pub fn interpolated_fraction(slope: f64, decrease: f64, least: f64, most: f64) -
 }
 
 /// Finds and accepts a point along `direction`. None if that does not go downhill.
-/// `projection` is passed on to each evaluation of the gradient.
+/// `projection` is passed on to the gradient of each trial that may be accepted.
 pub async fn search(
     problem: &mut Problem,
     direction: &[f64],
@@ -71,8 +71,12 @@ pub async fn search(
         let actual = problem.current.f - trial.f;
         let is_free = problem.other.has_g || (is_wolfe && rules.literal);
         let mut gradient = None;
-        if actual >= needed || problem.is_inconclusive(predicted) || (is_free && actual.is_finite()) {
-            let projection = projection.as_mut().map(|(columns, products)| (*columns, &mut **products));
+        let may_pass = actual >= needed || problem.is_inconclusive(predicted);
+        if may_pass || (is_free && actual.is_finite()) {
+            let projection = projection
+                .as_mut()
+                .filter(|_| may_pass)
+                .map(|(columns, products)| (*columns, &mut **products));
             gradient = problem.trial_gradient_with(projection).await?;
         }
         let decrease = problem.decrease(predicted).await?;
