@@ -1,6 +1,6 @@
 //! A few long vectors, read together in one pass: a Krylov basis or a quasi-Newton history.
 
-use super::memory::{Shortage, reserved};
+use super::memory::{Shortage, zero_matrix};
 use super::space::{CHUNK, LANES, Space, both, midpoint, sweep_leaf};
 use crate::archive::Archive;
 use std::array::from_fn;
@@ -18,9 +18,7 @@ pub struct Columns {
 
 impl Columns {
     pub fn new(rows: usize, capacity: usize) -> Result<Self, Shortage> {
-        let words =
-            rows.checked_mul(capacity).ok_or(Shortage { bytes: 8.0 * rows as f64 * capacity as f64 })?;
-        Ok(Self { rows, count: 0, capacity, values: reserved(words)? })
+        Ok(Self { rows, count: 0, capacity, values: zero_matrix(rows, capacity)? })
     }
 
     pub fn count(&self) -> usize {
@@ -51,15 +49,8 @@ impl Columns {
     /// Column `k` to be overwritten, which may be the first unused one.
     pub fn slot(&mut self, k: usize) -> &mut [f64] {
         assert!(k <= self.count && k < self.capacity);
-        self.grow_to(self.count.max(k + 1));
+        self.count = self.count.max(k + 1);
         &mut self.values[k * self.rows..][..self.rows]
-    }
-
-    fn grow_to(&mut self, count: usize) {
-        self.count = count;
-        if self.values.len() < count * self.rows {
-            self.values.resize(count * self.rows, 0.0);
-        }
     }
 
     pub fn push(&mut self, space: &Space, v: &[f64]) {
@@ -170,10 +161,8 @@ impl Columns {
     }
 
     pub fn visit(&mut self, archive: &mut dyn Archive) {
-        let mut count = self.count;
-        archive.bounded(&mut count, self.capacity);
-        self.grow_to(count);
-        archive.reals(&mut self.values[..count * self.rows]);
+        archive.bounded(&mut self.count, self.capacity);
+        archive.reals(&mut self.values[..self.count * self.rows]);
     }
 }
 

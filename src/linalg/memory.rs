@@ -30,8 +30,9 @@ pub fn filled<T: Clone>(length: usize, value: T) -> Result<Vec<T>, Shortage> {
     Ok(vector)
 }
 
+/// Long vectors come untouched from the system, so their pages are first written by whichever thread uses them.
 pub fn zeros(length: usize) -> Result<Vec<f64>, Shortage> {
-    filled(length, 0.0)
+    bytemuck::allocation::try_zeroed_vec(length).map_err(|()| Shortage { bytes: 8.0 * length as f64 })
 }
 
 pub fn zero_matrix(rows: usize, columns: usize) -> Result<Vec<f64>, Shortage> {
