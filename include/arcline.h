@@ -305,7 +305,7 @@ int32_t solver_stop(solver_t *s);
 int32_t solver_reset(solver_t *s);
 
 /**
- * Writes a checkpoint, at SOLVER_NEW_ITERATE or after the run has ended at a limit. A failed save leaves
+ * Writes a checkpoint, at SOLVER_NEW_ITERATE or after the run has ended. A failed save leaves
  * the earlier file whole. A distributed run needs a path for each rank, and keeps the checkpoint before
  * this one in path.previous.
  */

@@ -41,6 +41,8 @@ impl MethodName {
     }
 }
 
+pub const DEFAULT_MEMORY: i64 = 10;
+
 /// The options that may change during a run.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Limits {
@@ -104,7 +106,7 @@ impl Settings {
             preset: Preset::Default,
             factorization: Factorization::Auto,
             absolute_value: false,
-            memory: 10,
+            memory: DEFAULT_MEMORY,
             line_search: LineSearch::Wolfe,
             update: Update::Bfgs,
             s_rule: 0.0,

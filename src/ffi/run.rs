@@ -159,7 +159,7 @@ pub(super) fn reset(handle: &Handle) -> Result<i32, i32> {
     Ok(SOLVER_OK)
 }
 
-/// Writes a checkpoint, at SOLVER_NEW_ITERATE or after the run has ended at a limit. A failed save leaves
+/// Writes a checkpoint, at SOLVER_NEW_ITERATE or after the run has ended. A failed save leaves
 /// the earlier file whole. A distributed run needs a path for each rank, and keeps the checkpoint before
 /// this one in path.previous.
 #[unsafe(no_mangle)]

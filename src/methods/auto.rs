@@ -13,7 +13,7 @@ use crate::archive::Archive;
 use crate::linalg::memory::Shortage;
 use crate::oracle::declaration::Declaration;
 use crate::oracle::{Outcome, Problem};
-use crate::settings::{MethodName, Preset, Shape};
+use crate::settings::{DEFAULT_MEMORY, MethodName, Preset, Shape};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Stage {
@@ -84,8 +84,8 @@ impl Auto {
     /// Takes as much of the wanted memory as fits.
     fn reserve_quasi_newton(&mut self, problem: &Problem) -> Result<(), Shortage> {
         let mut memory = self.shape.memory as usize;
-        if problem.total_n <= SMALL && memory > 0 {
-            memory = memory.max(SMALL_MEMORY);
+        if problem.total_n <= SMALL && self.shape.memory == DEFAULT_MEMORY {
+            memory = SMALL_MEMORY;
         }
         while self.quasi_newton.is_none() {
             match Lbfgs::new(problem, &self.shape, memory) {

@@ -57,6 +57,8 @@ pub struct Problem {
     pub(super) trial: Option<Trial>,
     pub(super) trial_gradient: Option<TrialGradient>,
     pub(super) trials: usize,
+    /// The last iteration with a trial that could not be evaluated. Only the closing message uses it.
+    pub(super) last_failure: Option<usize>,
 }
 
 impl Problem {
@@ -89,6 +91,7 @@ impl Problem {
             trial: None,
             trial_gradient: None,
             trials: 0,
+            last_failure: None,
         })
     }
 
@@ -132,6 +135,7 @@ impl Problem {
         evaluator.relabel(&mut self.current);
         (self.gradient, self.start_gradient, self.last_step, self.iterations) = (UNKNOWN, f64::NAN, 0.0, 0);
         (self.reported_step, self.difference_width, self.audit) = (0.0, 1.0, Audit::default());
+        self.last_failure = None;
         self.note.clear();
     }
 

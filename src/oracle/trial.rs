@@ -113,6 +113,9 @@ impl Problem {
             length: square.sqrt(),
             x_norm: x_square.sqrt(),
         };
+        if f.is_nan() {
+            self.last_failure = Some(self.iterations);
+        }
         self.judge.observe_trial(current.f, trial.f, slope, trial.length);
         (self.trial, self.trial_gradient) = (Some(trial), None);
         Ok(trial)
@@ -125,11 +128,9 @@ impl Problem {
         (self.trial, self.trial_gradient) = (Some(trial), None);
     }
 
-    /// Whether the latest trial could not be evaluated.
+    /// Whether a trial could not be evaluated in the last few iterations.
     pub fn has_failed_trial(&self) -> bool {
-        self.trial.is_some_and(|trial| {
-            trial.f.is_nan() || self.trial_gradient.is_some_and(|gradient| !gradient.size.norm.is_finite())
-        })
+        self.last_failure.is_some_and(|iteration| self.iterations <= iteration + 3)
     }
 
     fn pending(&self) -> Trial {
@@ -164,6 +165,9 @@ impl Problem {
             evaluator.channel.sum_both(&mut sums, products).await?;
             let [square, slope, sy, yy, yg] = sums;
             let size = self.measure_gradient(true, square).await?;
+            if !size.norm.is_finite() {
+                self.last_failure = Some(self.iterations);
+            }
             self.trial_gradient = Some(TrialGradient { size, slope, sy, yy, yg });
         }
         Ok(self.trial_gradient.filter(|gradient| gradient.size.norm.is_finite()))

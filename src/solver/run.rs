@@ -30,7 +30,7 @@ impl Run {
         self.problem.import(x);
         self.method.restart(true);
         self.workspace.for_each_model(|model| model.rewind());
-        self.is_checked = !self.shape.check_derivatives;
+        self.is_checked = false;
     }
 
     /// Runs to the next event. Every ending is a halt.
@@ -39,7 +39,7 @@ impl Run {
             self.problem.start().await?;
             return Ok(Event::Started);
         }
-        if !self.is_checked {
+        if self.shape.check_derivatives && !self.is_checked {
             self.keep_in_range().await?;
             let model = self.workspace.model();
             model.curvature.move_on();

@@ -179,3 +179,20 @@ fn a_wrong_entry_is_named_from_a_start_that_is_zero_or_tiny() {
         assert_mentions(complaint(&mut run, Request::EvalG, |run| run.g[3] += 0.05), &["entry 4 "]);
     });
 }
+
+#[test]
+fn a_resumed_run_is_checked_if_the_saved_one_was_not() {
+    let (bowl, folder) = (Polynomial::chain(10, 1.0), Scratch::new());
+    let path = folder.file("run");
+    Run::new(&bowl, "lbfgs", Source::Gradients, &[]).advance(1).solver.save(&path).unwrap();
+    let mut run = Run::new(&bowl, "lbfgs", Source::Gradients, &[("check_derivatives", "on")]).resumed(&path);
+    // f gains a term that the gradient knows nothing of.
+    let mut resumed_at = None;
+    let status = run.finish_with(&mut |run, request| {
+        if request == Request::EvalF {
+            run.f += run.x[9] - *resumed_at.get_or_insert(run.x[9]);
+        }
+    });
+    assert_eq!(status, Status::BadDerivative);
+    assert_mentions(run.solver.message(), &["entry 10 "]);
+}

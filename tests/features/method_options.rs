@@ -243,3 +243,11 @@ fn bad_typical_magnitudes_are_named() {
         assert_mentions(error, &["magnitude 2"]);
     });
 }
+
+#[test]
+fn auto_keeps_a_memory_that_the_caller_chose() {
+    let bowl = Polynomial::chain(30, 1.0);
+    let [by_auto, by_lbfgs] = ["auto", "lbfgs"]
+        .map(|method| Run::new(&bowl, method, Source::Gradients, &[("memory", "2")]).advance(6).x.clone());
+    assert_eq!(by_auto, by_lbfgs);
+}

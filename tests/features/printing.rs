@@ -120,3 +120,14 @@ fn a_history_that_cannot_be_written_is_an_error_that_can_be_mended() {
     run.set("history_file", scratch.file("history.csv").display());
     assert_eq!(run.converge().count("iterations") + 1, history(&scratch.file("history.csv")).len() as i64);
 }
+
+#[test]
+fn a_stall_at_the_edge_of_the_domain_is_called_so() {
+    for_each(METHODS, |method| {
+        let value = |x: &[f64]| if x[0] < 0.0 { f64::NAN } else { x[0] + x[1] * x[1] };
+        let gradient = |x: &[f64], g: &mut [f64]| g.copy_from_slice(&[1.0, 2.0 * x[1]]);
+        let minimum =
+            arcline::Solver::new(2, method).unwrap().minimize(&mut [1.0, 1.0], value, gradient).unwrap();
+        assert_mentions(minimum.message, &["stalled", "edge of their domain"]);
+    });
+}
