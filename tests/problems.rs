@@ -3,20 +3,7 @@
 use arcline::{DenseLayout, Order, Part, Pattern, Request, Solver, Status, Step};
 use arcline_problems::{Point, Problem, catalog};
 
-const METHODS: [&str; 12] = [
-    "auto",
-    "arc-q",
-    "tr",
-    "arc",
-    "ls-arc",
-    "ls-tr",
-    "ls-armijo",
-    "arc-en",
-    "tr-en",
-    "ldl-tr",
-    "multipoint",
-    "lbfgs",
-];
+include!("common/methods.rs");
 
 /// Between them: a curved valley, a singular minimum, nonzero residuals, m > n and a sparse Jacobian.
 const LEAST_SQUARES: [&str; 6] = [

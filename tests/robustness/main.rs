@@ -32,3 +32,9 @@ proptest! {
         interpreter::run(&bytes);
     }
 }
+
+/// A finding of the fuzzer: g came back infinite where tiny typical magnitudes met a rescaled f.
+#[test]
+fn a_gradient_is_unscaled_without_overflow() {
+    interpreter::run(include_bytes!("../fixtures/calls/gradient-overflows-under-magnitudes.bin"));
+}

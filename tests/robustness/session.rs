@@ -5,20 +5,7 @@ use crate::objective::Objective;
 use crate::promises::Record;
 use arcline::Request::{self, *};
 
-pub const METHODS: [&str; 12] = [
-    "auto",
-    "arc-q",
-    "tr",
-    "arc",
-    "ls-arc",
-    "ls-tr",
-    "ls-armijo",
-    "arc-en",
-    "tr-en",
-    "ldl-tr",
-    "multipoint",
-    "lbfgs",
-];
+include!("../common/methods.rs");
 
 const REQUESTS: [Request; 13] = [
     EvalF,

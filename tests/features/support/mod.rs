@@ -13,20 +13,7 @@ pub use process::{Scratch, child, child_argument, fixture};
 pub use ranks::Ranks;
 pub use run::{Options, Run, Source};
 
-pub const METHODS: [&str; 12] = [
-    "auto",
-    "arc-q",
-    "tr",
-    "arc",
-    "ls-arc",
-    "ls-tr",
-    "ls-armijo",
-    "arc-en",
-    "tr-en",
-    "ldl-tr",
-    "multipoint",
-    "lbfgs",
-];
+include!("../../common/methods.rs");
 /// The methods that always work from a Hessian, or from its products.
 pub const NEWTON_METHODS: [&str; 8] =
     ["arc-q", "tr", "arc", "ls-arc", "ls-tr", "ls-armijo", "arc-en", "tr-en"];
