@@ -32,7 +32,7 @@ const WINDOW: usize = 25;
 const SMALL: usize = 200;
 /// The memory on a small problem. Against L-BFGS-B's gradients on CUTEst's, 10 takes 0.96, 40 takes 0.87, and 100 0.85.
 const SMALL_MEMORY: usize = 40;
-/// L-BFGS iterations before looking for a banded Hessian. Finding one solves the CURLY and BRYBND families.
+/// L-BFGS iterations before looking for a banded Hessian. Finding one solves CURLY10 to 30 and SBRYBND.
 const ITERATIONS_BEFORE_SEEKING: usize = 300;
 /// On the large CUTEst problems, a Newton iteration costs about three of L-BFGS.
 const QUASI_NEWTON_DISCOUNT: f64 = 3.0;
@@ -145,7 +145,7 @@ impl Auto {
                 (is_complete_untried && taken >= 200).then_some(Stage::CompleteNewton)
             }
             // Where the restraint bends nearly every step, the Hessian may not be earning its cost. Racing
-            // L-BFGS then solves GENHUMPS and the NONCVX problems. On small ones it costs 2% more evaluations.
+            // L-BFGS then solves GENHUMPS and the NONCVX problems. On small ones it costs 3% more evaluations.
             _ => {
                 let is_bent = 10 * std::mem::take(&mut self.newton.control.bent_steps) >= 9 * WINDOW;
                 self.race

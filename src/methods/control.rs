@@ -14,12 +14,13 @@ use crate::subproblem::line_search::interpolated_fraction;
 use crate::subproblem::{Model, Proposal, Restraint};
 
 // The evidence below is the geometric mean of evaluations of f over Ipopt's, on the small CUTEst problems.
-// Constants with none are the textbook's: the neighbours tried moved that mean by under 0.02.
+// The radius's factors and thresholds were varied one at a time, and moved that mean by under 0.03. The
+// thresholds inside `settle` and `overshoot` come from the reasoning beside them, and were not tuned.
 
 /// The longest first Newton step, over max(1, ‖x‖). 1e4 gains 0.014 over 1e2, and risks longer leaps.
 const TRUSTED_NEWTON_STEP: f64 = 1e3;
 
-/// Any other first step, over ‖x‖. 0.5 gains 0.01, but leaves YATP2LS in a valley that it never gets out of.
+/// Any other first step, over ‖x‖. 0.5 gains 0.01, but bolder first steps lost YATP2LS from products.
 const FIRST_STEP: f64 = 0.1;
 
 /// Settling waits this long, so that a run which converges quadratically keeps its accuracy. It gains 0.07.

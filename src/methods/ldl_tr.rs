@@ -192,7 +192,7 @@ impl LdlTr {
         }
         let mut decrease = problem.decrease(predicted).await?;
         // A trial that went far astray would teach the factors a curvature found nowhere near x. Learning from
-        // every trial takes 5% more evaluations on the small CUTEst problems.
+        // every trial takes 5% more evaluations on the small CUTEst problems than from those that lower f.
         let is_instructive = decrease > -predicted && trial.f.is_finite();
         let gradient = if is_instructive { problem.trial_gradient().await? } else { None };
         if self.control.is_paper() && problem.is_inconclusive(predicted) {
